@@ -1,0 +1,196 @@
+/* Optimal transport on the CPU: the whole C interface.
+ *
+ * Every function may be called from several threads at once, and after fork. No input is written
+ * to. Structs only ever grow at their end: start from zero, or from pdx_default_settings. */
+#ifndef POT_DUALEX_H
+#define POT_DUALEX_H
+
+#include <stdint.h>
+
+#define PDX_MESSAGE_SIZE 256
+
+/* Why a call could not run. */
+typedef enum {
+    PDX_OK = 0,
+    PDX_ERROR_ARGUMENT, /* a bad size, pointer or setting */
+    PDX_ERROR_WEIGHTS,  /* a negative or non-finite weight, or no mass at all */
+    PDX_ERROR_MASS,     /* the totals of a and b differ */
+    PDX_ERROR_COST,     /* NaN or -inf in the cost */
+    PDX_ERROR_RANGE,    /* the costs that matter are too near the largest double */
+    PDX_ERROR_MEMORY,
+    PDX_ERROR_INTERRUPTED, /* a callback asked to stop */
+    PDX_ERROR_ISA          /* the instruction set asked for is unknown, or this CPU lacks it */
+} pdx_error;
+
+/* How a solve ended. */
+typedef enum {
+    PDX_OPTIMAL = 0, /* exact, to rounding */
+    PDX_CONVERGED,   /* within eps, rtol or tol */
+    PDX_TIME_LIMIT,
+    PDX_PASS_LIMIT,
+    PDX_ITERATION_LIMIT,
+    PDX_STALLED,   /* tol is below what float64 can reach on this problem */
+    PDX_INFEASIBLE /* the forbidden pairs leave no plan; the result holds none */
+} pdx_status;
+
+typedef enum {
+    PDX_AUTO = 0,
+    PDX_SIMPLEX,
+    PDX_DUALEX,
+    PDX_DUALEX_THEORY,
+    PDX_MIRROR_PROX,
+    PDX_SINKHORN,
+    PDX_GREENKHORN,
+    PDX_APDAGD,
+    PDX_APDAMD
+} pdx_method;
+
+typedef enum {
+    PDX_DENSE = 0,
+    PDX_SPARSE,
+    PDX_POINTS,
+    PDX_GRID
+} pdx_cost_kind;
+
+typedef enum {
+    PDX_SQEUCLIDEAN = 0,
+    PDX_EUCLIDEAN,
+    PDX_CITYBLOCK,
+    PDX_COSINE
+} pdx_metric;
+
+typedef enum {
+    PDX_FLOAT64 = 0,
+    PDX_FLOAT32
+} pdx_dtype;
+
+/* An n x m cost. An entry of +inf forbids its pair. */
+typedef struct {
+    pdx_cost_kind kind;
+    int32_t n, m;
+
+    /* Dense: C_ij = values[i row_stride + j column_stride], strides in elements. */
+    const void *values;
+    pdx_dtype dtype;
+    int64_t row_stride, column_stride;
+
+    /* Sparse: compressed rows over float64 `values`, with columns strictly rising in each row.
+     * A missing entry forbids its pair. */
+    const int64_t *row_start;
+    const int32_t *columns;
+
+    /* Points: x is n x dimension and y is m x dimension, both row-major. */
+    const double *x, *y;
+    int32_t dimension;
+    pdx_metric metric;
+
+    /* Grid: `dimension` (1 to 3) axes and a sqeuclidean or cityblock `metric`; cells are numbered
+     * row-major, and n = m = their count. */
+    int32_t shape[3];
+    double spacing[3];
+} pdx_cost_input;
+
+typedef struct {
+    pdx_cost_input cost;
+    const double *a, *b; /* weights of lengths n and m; NULL is uniform with the other's total */
+} pdx_problem;
+
+/* A moment of a solve. A figure that is not known at that moment is NaN. */
+typedef struct {
+    double seconds;
+    double passes;
+    double iterations;
+    double objective;      /* of the iterate: <C, X> + 2 D (l1 marginal error), D the cost range */
+    double value;          /* of the best feasible plan so far */
+    double lower_bound;    /* the best so far */
+    double marginal_error; /* of the iterate, in l1 */
+} pdx_report;
+
+/* How a call uses the machine. Callbacks run on the calling thread; nonzero ends the call. */
+typedef struct {
+    int threads;                    /* 0: pdx_default_threads() */
+    int (*interrupted)(void *user); /* asked about every 25 ms; may be NULL */
+    int (*progress)(void *user, const pdx_report *report); /* may be NULL */
+    void *user;
+} pdx_control;
+
+typedef struct {
+    pdx_control control;
+    pdx_method method;
+    double eps, rtol;       /* stop at gap <= max(eps, rtol |value|); both zero is exact */
+    double reg;             /* above zero: solve the entropic problem at this weight */
+    double tol;             /* entropic: stop at this l1 marginal error, relative to the mass */
+    int accelerate;         /* entropic: zero gives the plain iterates */
+    double entropy, step;   /* mirror prox and its restarted form; zero picks the default */
+    double time_limit;      /* seconds; infinite by default */
+    double max_passes;      /* infinite by default */
+    int64_t max_iterations; /* pivots, or scaling iterations; negative is no limit */
+    double mass_tolerance;  /* how far the totals may differ, relatively; b is rescaled to a's */
+    const double *u, *v;    /* potentials to start from, in cost units; both or neither */
+} pdx_settings;
+
+/* The matrix exp(((v_j - C_ij) + u_i) alpha + s_i + t_j), evaluated in that order. Potentials u, v
+ * in cost units cancel the cost; log scalings s, t keep the digits that this would lose. */
+typedef struct {
+    double alpha;
+    double *u, *v; /* finite */
+    double *s, *t; /* finite, or -inf for an empty line */
+} pdx_gibbs;
+
+/* A plan: the sum of those parts whose pointers are set. */
+typedef struct {
+    int64_t count; /* listed entries */
+    int32_t *rows, *columns;
+    double *mass;
+    pdx_gibbs gibbs;
+    double *p, *q; /* the outer product p q^T */
+    double *dense; /* n x m, row-major */
+} pdx_plan;
+
+typedef struct {
+    pdx_status status;
+    char method[48];       /* the stages that ran, joined by '+' */
+    double value;          /* the plan's objective, with the entropy term if reg > 0 */
+    double value_linear;   /* <C, plan> */
+    double lower_bound;    /* the dual objective of u and v */
+    double marginal_error; /* l1; zero for a plan that is feasible to rounding */
+    double *u, *v;         /* reg = 0: u_i + v_j <= C_ij; else plan = a b exp((u + v - C) / reg) */
+    pdx_plan plan;
+    double passes;
+    int64_t iterations;
+    pdx_report *history;
+    int64_t history_length;
+    char message[PDX_MESSAGE_SIZE]; /* the cause, when the call returns an error */
+    void *storage;
+} pdx_result;
+
+void pdx_default_settings(pdx_settings *settings);
+
+/* Overwrites *result. Pass it to pdx_free_result afterwards; after an error it owns nothing. */
+pdx_error pdx_solve(const pdx_problem *problem, const pdx_settings *settings, pdx_result *result);
+void pdx_free_result(pdx_result *result);
+
+/* In the calls below `control` may be NULL, and `message` is NULL or PDX_MESSAGE_SIZE bytes. */
+
+/* Writes the cost, or with `gibbs` that matrix, to the row-major n x m array `out`. */
+pdx_error pdx_write_matrix(const pdx_cost_input *cost, const pdx_gibbs *gibbs, pdx_dtype dtype,
+                           void *out, const pdx_control *control, char *message);
+
+/* Multiplies each of `count` vectors of length m, laid end to end, by the Gibbs matrix. */
+pdx_error pdx_apply_gibbs(const pdx_cost_input *cost, const pdx_gibbs *gibbs, int32_t count,
+                          const double *vectors, double *products, const pdx_control *control,
+                          char *message);
+
+/* The kernels in use: the best that the CPU has, unless POT_DUALEX_ISA or pdx_select_isa names
+ * others. NULL if the variable names a set that cannot run here. */
+const char *pdx_isa(void);
+/* The index-th set that this CPU can run, best first; NULL past the last. */
+const char *pdx_available_isa(int index);
+/* Applies to the calls that start afterwards. */
+pdx_error pdx_select_isa(const char *name);
+
+/* POT_DUALEX_THREADS if set; else the CPUs that this thread may use, at most OMP_NUM_THREADS. The
+ * variables are read once. */
+int pdx_default_threads(void);
+
+#endif

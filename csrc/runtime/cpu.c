@@ -1,0 +1,65 @@
+/* What the machine offers: how many threads, and the floating-point mode. */
+#define _GNU_SOURCE
+#define _DARWIN_C_SOURCE
+#include "runtime/runtime.h"
+
+#include <pthread.h>
+#include <sched.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#ifdef __x86_64__
+#include <xmmintrin.h>
+#endif
+
+static pthread_once_t environment_read = PTHREAD_ONCE_INIT;
+static int own_threads, openmp_threads; /* zero when unset or malformed */
+
+static int count_from(const char *variable) {
+    const char *text = getenv(variable);
+    const long count = text ? strtol(text, NULL, 10) : 0;
+    return count > 0 ? (int)PDX_MIN(count, 4096) : 0;
+}
+
+static void read_environment(void) {
+    own_threads = count_from("POT_DUALEX_THREADS");
+    openmp_threads = count_from("OMP_NUM_THREADS");
+}
+
+int pdx_usable_cpus(void) {
+#ifdef __linux__
+    cpu_set_t allowed;
+    if (sched_getaffinity(0, sizeof allowed, &allowed) == 0) return CPU_COUNT(&allowed);
+#endif
+    const long online = sysconf(_SC_NPROCESSORS_ONLN);
+    return online > 0 ? (int)online : 1;
+}
+
+int pdx_default_threads(void) {
+    pthread_once(&environment_read, read_environment);
+    if (own_threads) return own_threads;
+    const int cpus = pdx_usable_cpus();
+    return openmp_threads ? PDX_MIN(openmp_threads, cpus) : cpus;
+}
+
+uint64_t pdx_flush_denormals(void) {
+    uint64_t mode = 0;
+#if defined(__x86_64__)
+    mode = _mm_getcsr();
+    _mm_setcsr((unsigned)mode | 0x8040); /* flush to zero; denormals are zero */
+#elif defined(__aarch64__)
+    __asm__ volatile("mrs %0, fpcr" : "=r"(mode));
+    __asm__ volatile("msr fpcr, %0" : : "r"(mode | 1u << 24) : "memory");
+#endif
+    return mode;
+}
+
+void pdx_restore_denormals(uint64_t mode) {
+#if defined(__x86_64__)
+    _mm_setcsr((unsigned)mode);
+#elif defined(__aarch64__)
+    __asm__ volatile("msr fpcr, %0" : : "r"(mode) : "memory");
+#else
+    (void)mode;
+#endif
+}
