@@ -1,0 +1,4 @@
+/* pdx_extragradient_kernels. */
+
+#define EXTRAGRADIENT_KERNELS                                                                      \
+    { 0 }

@@ -1,0 +1,4 @@
+/* pdx_scaling_kernels. */
+
+#define SCALING_KERNELS                                                                            \
+    { 0 }

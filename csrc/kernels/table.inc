@@ -1,0 +1,19 @@
+/* Every kernel, and the table KERNEL_TABLE that holds them under the name KERNEL_NAME. */
+#include "kernels/vector_math.h"
+
+#include "kernels/search.inc"
+#include "kernels/gibbs.inc"
+#include "kernels/array.inc"
+#include "kernels/distance.inc"
+#include "kernels/scaling.inc"
+#include "kernels/extragradient.inc"
+
+const pdx_kernels KERNEL_TABLE = {
+    .name = KERNEL_NAME,
+    .search = SEARCH_KERNELS,
+    .gibbs = GIBBS_KERNELS,
+    .array = ARRAY_KERNELS,
+    .distance = DISTANCE_KERNELS,
+    .scaling = SCALING_KERNELS,
+    .extragradient = EXTRAGRADIENT_KERNELS,
+};
