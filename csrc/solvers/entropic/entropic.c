@@ -1,0 +1,5 @@
+#include "solvers/solvers.h"
+
+void pdx_solve_entropic(pdx_run *run) {
+    pdx_fail(run->rt, PDX_ERROR_ARGUMENT, "this method is not available");
+}

@@ -1,0 +1,61 @@
+#include "solvers/exact/forest.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "solvers/run.h"
+
+/* What rounding may have done to an entry of a plan of total 1. */
+#define DRIFT 0x1p-46
+
+double pdx_listed_cost(pdx_runtime *rt, const pdx_cost *cost, const pdx_plan *plan) {
+    double *costs = PDX_NEW(rt, double, plan->count);
+    for (int64_t k = 0; k < plan->count; k++)
+        costs[k] = pdx_entry(cost, plan->rows[k], plan->columns[k]);
+    const double total = pdx_weighted_sum(plan->mass, costs, plan->count);
+    pdx_free(rt, costs);
+    return total;
+}
+
+typedef struct {
+    double left, lost; /* the weight not yet placed is left + lost */
+    int64_t entries;   /* the exclusive or of the entries still at this line */
+    int32_t degree;
+} line;
+
+static void place(line *at, double amount) {
+    const double next = at->left - amount, absorbed = next - at->left;
+    at->lost += (at->left - (next - absorbed)) + (-amount - absorbed);
+    at->left = next;
+}
+
+/* Leaves go first. The entry at a leaf must carry all that the leaf has left. */
+bool pdx_settle_forest(pdx_runtime *rt, pdx_plan *plan, const double *a, int32_t n, const double *b,
+                       int32_t m, double mass) {
+    const int64_t mark = pdx_mark(rt);
+    line *lines = PDX_NEW(rt, line, n + m);
+    double *settled = PDX_NEW(rt, double, plan->count);
+    for (int32_t x = 0; x < n + m; x++) lines[x] = (line){.left = x < n ? a[x] : b[x - n]};
+    for (int64_t k = 0; k < plan->count; k++) {
+        line *ends[] = {&lines[plan->rows[k]], &lines[n + plan->columns[k]]};
+        for (int end = 0; end < 2; end++) ends[end]->entries ^= k, ends[end]->degree++;
+    }
+    int64_t done = 0;
+    for (int32_t start = 0; start < n + m; start++)
+        for (int32_t x = start, y; lines[x].degree == 1; x = y, done++) {
+            const int64_t k = lines[x].entries;
+            y = x < n ? n + plan->columns[k] : plan->rows[k];
+            const double before = plan->mass[k] * mass, after = lines[x].left + lines[x].lost;
+            /* An entry no larger than the rounding of its neighbours is better left as it is. */
+            const bool sound = fabs(after - before) <= fmin(DRIFT * mass, 0x1p-30 * before);
+            settled[k] = sound ? after : before;
+            place(&lines[y], sound ? lines[x].left : before);
+            if (sound) place(&lines[y], lines[x].lost);
+            lines[x].degree--;
+            lines[y].degree--;
+            lines[y].entries ^= k;
+        }
+    if (done == plan->count) memcpy(plan->mass, settled, (size_t)done * sizeof *settled);
+    pdx_release(rt, mark);
+    return done == plan->count;
+}

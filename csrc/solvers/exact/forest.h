@@ -1,0 +1,16 @@
+/* Plans that are lists of entries. */
+#ifndef PDX_FOREST_H
+#define PDX_FOREST_H
+
+#include "cost/cost.h"
+
+/* <C, plan> over the listed entries. */
+double pdx_listed_cost(pdx_runtime *rt, const pdx_cost *cost, const pdx_plan *plan);
+
+/* A plan without cycles is fixed by its support and its marginals. Recomputes the entries of such
+ * a plan of total 1 from marginals a and b of total `mass`, which removes the rounding that pivots
+ * have piled up. Returns false, and changes nothing, if the support has a cycle. */
+bool pdx_settle_forest(pdx_runtime *rt, pdx_plan *plan, const double *a, int32_t n, const double *b,
+                       int32_t m, double mass);
+
+#endif
