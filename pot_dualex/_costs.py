@@ -1,0 +1,213 @@
+"""The kinds of cost that a solve accepts."""
+
+import math
+import operator
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arrays import finite_array, first_index, float64_array, real_array
+from ._errors import ShapeError
+from ._types import METRICS, Array, CostData
+
+_MOST_LINES = 2**29
+
+
+def _checked_metric(metric: str, known: Sequence[str]) -> str:
+    if not isinstance(metric, str) or metric not in known:
+        raise ValueError(f"metric must be one of {', '.join(known)}, not {metric!r}")
+    return metric
+
+
+def _cloud(name: str, points: ArrayLike, metric: str) -> Array:
+    cloud = np.array(finite_array(name, points))
+    if cloud.ndim == 1:
+        cloud = cloud[:, None]
+    if cloud.ndim != 2 or cloud.size == 0:
+        raise ValueError(f"{name} must be a non-empty array of points, not of shape {cloud.shape}")
+    if metric == "cosine" and not (nonzero := cloud.any(axis=1)).all():
+        raise ValueError(f"{name}{first_index(~nonzero)} is zero, so it has no cosine distance")
+    cloud.flags.writeable = False
+    return cloud
+
+
+class Points:
+    """The distances between two clouds of points, computed when needed and never stored.
+
+    Parameters
+    ----------
+    X, Y : array_like
+        The points, of shapes ``(n, d)`` and ``(m, d)``; a vector is points on a line. They are
+        copied.
+    metric : str
+        ``"sqeuclidean"``, ``"euclidean"``, ``"cityblock"`` or ``"cosine"``.
+    """
+
+    def __init__(self, X: ArrayLike, Y: ArrayLike, metric: str = "sqeuclidean") -> None:
+        metric = _checked_metric(metric, METRICS)
+        x, y = _cloud("X", X, metric), _cloud("Y", Y, metric)
+        if x.shape[1] != y.shape[1]:
+            raise ValueError(
+                f"X and Y must have the same dimension, not {x.shape[1]} and {y.shape[1]}"
+            )
+        self._data = CostData("points", (len(x), len(y)), (x, y), metric)
+
+    @property
+    def X(self) -> Array:
+        """The source points."""
+        return self._data.arrays[0]
+
+    @property
+    def Y(self) -> Array:
+        """The target points."""
+        return self._data.arrays[1]
+
+    @property
+    def metric(self) -> str:
+        """The name of the distance."""
+        return self._data.metric
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Points, (self.X, self.Y, self.metric)
+
+    def __repr__(self) -> str:
+        return f"Points(X of shape {self.X.shape}, Y of shape {self.Y.shape}, {self.metric!r})"
+
+
+class Grid:
+    """The distances between the cells of a regular grid, numbered in C order.
+
+    Weights on a grid may be flat, or have the grid's shape.
+
+    Parameters
+    ----------
+    shape : int or sequence of int
+        The length of each of one to three axes.
+    metric : str
+        ``"sqeuclidean"`` or ``"cityblock"``.
+    spacing : float or sequence of float
+        The distance between neighbouring cells, for all axes or for each.
+    """
+
+    def __init__(
+        self, shape: int | Sequence[int], metric: str = "sqeuclidean", spacing: ArrayLike = 1.0
+    ) -> None:
+        metric = _checked_metric(metric, ("sqeuclidean", "cityblock"))
+        try:
+            axes = [operator.index(length) for length in np.atleast_1d(shape)]
+        except (TypeError, ValueError):
+            raise TypeError(f"shape must be a sequence of integers, not {shape!r}") from None
+        cells = math.prod(axes)
+        if not 1 <= len(axes) <= 3 or min(axes) < 1 or cells >= _MOST_LINES:
+            raise ValueError(
+                f"shape must be 1 to 3 positive lengths, with under 2**29 cells, not {shape!r}"
+            )
+        steps = finite_array("spacing", spacing)
+        if steps.shape not in ((), (len(axes),)) or (steps <= 0).any():
+            raise ValueError(f"spacing must be positive, for all axes or each, not {spacing!r}")
+        arrays = np.array(axes), np.full(len(axes), steps)
+        self._data = CostData("grid", (cells, cells), arrays, metric)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The length of each axis."""
+        return tuple(self._data.arrays[0].tolist())
+
+    @property
+    def metric(self) -> str:
+        """The name of the distance."""
+        return self._data.metric
+
+    @property
+    def spacing(self) -> tuple[float, ...]:
+        """The distance between neighbouring cells along each axis."""
+        return tuple(self._data.arrays[1].tolist())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Grid, (self.shape, self.metric, self.spacing)
+
+    def __repr__(self) -> str:
+        return f"Grid({self.shape}, {self.metric!r}, spacing={self.spacing})"
+
+
+def is_sparse(cost: object) -> bool:
+    """Whether ``cost`` is a SciPy sparse matrix, without importing SciPy to find out."""
+    sparse = sys.modules.get("scipy.sparse")
+    return sparse is not None and bool(sparse.issparse(cost))
+
+
+def _checked_shape(name: str, shape: tuple[int, ...]) -> tuple[int, int]:
+    if len(shape) != 2:
+        raise ValueError(f"{name} must be a matrix, not of shape {shape}")
+    n, m = shape
+    if not (0 < n < _MOST_LINES and 0 < m < _MOST_LINES):
+        raise ValueError(f"{name} is {'too large' if n and m else 'empty'}: its shape is {shape}")
+    return n, m
+
+
+def _sparse_data(name: str, cost: Any) -> CostData:
+    shape = _checked_shape(name, cost.shape)
+    rows = cost.tocsr()
+    if not rows.has_canonical_format:
+        rows = rows.copy()
+        rows.sum_duplicates()
+    count = int(rows.indptr[-1])
+    if len(rows.indptr) != shape[0] + 1 or not rows.indptr.max() <= count <= len(rows.indices):
+        raise ValueError(f"{name} is a malformed sparse matrix: indptr does not fit its indices")
+    start = np.ascontiguousarray(rows.indptr, np.int64)
+    columns = np.ascontiguousarray(rows.indices[:count], np.int32)
+    return CostData("sparse", shape, (start, columns, float64_array(name, rows.data[:count])))
+
+
+def cost_data(cost: Any, name: str = "cost") -> CostData:
+    """Check any kind of cost. Its entries are checked by the solve that reads them."""
+    if type(cost) is not np.ndarray:
+        if isinstance(cost, CostData):
+            return cost
+        if isinstance(cost, (Points, Grid)):
+            return cost._data
+        if is_sparse(cost):
+            return _sparse_data(name, cost)
+    matrix = real_array(name, cost)
+    return CostData("dense", _checked_shape(name, matrix.shape), (matrix,))
+
+
+def weights(name: str, values: Any, cost: CostData, axis: int) -> Array | None:
+    """One side's weights as a float64 vector; None stays None. The solve checks their values."""
+    if values is None:
+        return None
+    array = float64_array(name, values)
+    length = cost.shape[axis]
+    if array.shape == (length,):
+        return array
+    if cost.kind != "grid":
+        expected = f"({length},) to match the cost's {('rows', 'columns')[axis]}"
+    elif array.shape == (image := tuple(cost.arrays[0].tolist())):
+        return array.ravel()
+    else:
+        expected = f"{image} or ({length},) to match the grid"
+    raise ShapeError(f"{name} must have shape {expected}, not {array.shape}")
+
+
+def stored_pairs(cost: CostData) -> tuple[Array, Array]:
+    """The row and column of each stored entry of a sparse cost."""
+    start, columns, _ = cost.arrays
+    return np.repeat(np.arange(cost.shape[0], dtype=np.int32), np.diff(start)), columns
+
+
+def describe_invalid_entry(name: str, cost: CostData) -> str:
+    """Where a cost holds NaN or -inf, for an error message."""
+    rule = "costs must be finite, or +inf to forbid a pair"
+    if cost.kind == "dense":
+        for i, row in enumerate(cost.arrays[0]):
+            if not (valid := row > -np.inf).all():
+                j = int(valid.argmin())
+                return f"{name}[{i}, {j}] is {'NaN' if np.isnan(row[j]) else '-inf'}: {rule}"
+    elif cost.kind == "sparse" and not (valid := cost.arrays[2] > -np.inf).all():
+        k = int(valid.argmin())
+        i, j = (int(lines[k]) for lines in stored_pairs(cost))
+        return f"{name}[{i}, {j}] is {'NaN' if np.isnan(cost.arrays[2][k]) else '-inf'}: {rule}"
+    return ""

@@ -1,0 +1,114 @@
+"""Checks a solve's arguments and runs it. ``transport`` and the POT layer both come through here."""
+
+from collections.abc import Callable
+from typing import Any
+
+from . import _native
+from ._arrays import mass_tolerance as default_mass_tolerance
+from ._arrays import number, thread_count, vector
+from ._costs import describe_invalid_entry, weights
+from ._errors import CostError, InfeasibleError, RangeError
+from ._native import Outcome
+from ._progress import GapBar
+from ._types import METHODS, Array, CostData, Report
+
+Progress = bool | Callable[[Report], object] | None
+
+# Costs near the largest double leave the potentials no room. A power of two changes no digit.
+_SHRINK = 2.0**-64
+
+
+def _starting_potentials(potentials: Any, cost: CostData) -> tuple[Array, Array]:
+    try:
+        u, v = potentials
+    except (TypeError, ValueError):
+        raise ValueError("potentials_init must be a pair (u, v)") from None
+    n, m = cost.shape
+    return vector("potentials_init[0]", u, n, "rows"), vector("potentials_init[1]", v, m, "columns")
+
+
+def _solve_shrunk(a: Array | None, b: Array | None, cost: CostData, **options: Any) -> Outcome:
+    """An exact solve of a cost whose entries overflowed the solver's sums."""
+    shrunk = cost._replace(arrays=(*cost.arrays[:-1], cost.arrays[-1] * _SHRINK))
+    options.update(method="auto", report=None, potentials=None, eps=options["eps"] * _SHRINK)
+    small = _native.solve(a, b, shrunk, **options)
+    value = small.value / _SHRINK
+    if small.status != "infeasible" and abs(value) == float("inf"):
+        raise OverflowError("the total cost overflows float64")
+    for name in ("objective", "value", "lower_bound"):
+        small.history[name] /= _SHRINK
+    u, v = small.potentials
+    middle = (u.max() + u.min() - v.max() - v.min()) / 4
+    return small._replace(
+        value=value,
+        value_linear=value,
+        lower_bound=small.lower_bound / _SHRINK,
+        potentials=((u - middle) / _SHRINK, (v + middle) / _SHRINK),
+    )
+
+
+def solve(
+    a: Any,
+    b: Any,
+    cost: CostData,
+    *,
+    method: str = "auto",
+    eps: float = 0.0,
+    rtol: float = 0.0,
+    reg: float | None = None,
+    tol: float = 1e-9,
+    threads: int | None = None,
+    time_limit: float | None = None,
+    progress: Progress = False,
+    potentials_init: Any = None,
+    mass_tolerance: float | None = None,
+    cancelled: Callable[[], bool] | None = None,
+    cost_name: str = "cost",
+    **fields: float,
+) -> Outcome:
+    """Solve, or raise InfeasibleError. ``fields`` are further numeric members of ``pdx_settings``.
+
+    ``cancelled`` is polled during the solve; when it is true the solve raises KeyboardInterrupt.
+    """
+    if not isinstance(method, str) or method not in METHODS:
+        raise ValueError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
+    options: dict[str, Any] = fields
+    options["eps"] = eps = number("eps", eps)
+    options["rtol"] = rtol = number("rtol", rtol)
+    if mass_tolerance is None:
+        mass_tolerance = default_mass_tolerance(a, b)
+    options["mass_tolerance"] = mass_tolerance
+    if reg is not None:
+        options["reg"] = number("reg", reg, positive=True)
+        options["tol"] = tol = number("tol", tol)
+    if threads is not None:
+        options["threads"] = thread_count(threads)
+    if time_limit is not None:
+        options["time_limit"] = number("time_limit", time_limit)
+    if potentials_init is not None:
+        options["potentials"] = _starting_potentials(potentials_init, cost)
+    a, b = weights("a", a, cost, 0), weights("b", b, cost, 1)
+
+    bar = outcome = None
+    if callable(progress):
+        options["report"] = progress
+    elif progress not in (None, False, True):
+        raise TypeError(f"progress must be True, False or a callable, not {progress!r}")
+    elif progress:
+        options["report"] = bar = GapBar(eps, rtol, None if reg is None else tol)
+    try:
+        outcome = _native.solve(a, b, cost, method, cancelled=cancelled, **options)
+    except (CostError, RangeError) as error:
+        if isinstance(error, CostError) and (message := describe_invalid_entry(cost_name, cost)):
+            raise CostError(message) from None
+        if reg is not None or cost.kind not in ("dense", "sparse"):
+            raise
+        outcome = _solve_shrunk(a, b, cost, cancelled=cancelled, **options)
+    finally:
+        if bar is not None:
+            bar.close(outcome is not None and outcome.status in ("optimal", "converged"))
+    if outcome.status == "infeasible":
+        raise InfeasibleError(
+            f"no plan moves a to b without a pair that {cost_name} forbids (infinite or missing)"
+        )
+    return outcome

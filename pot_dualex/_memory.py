@@ -1,0 +1,36 @@
+"""Refuses at once an array that could only end with the process being killed."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from ._types import Array
+
+_ALWAYS_FITS = 1 << 28
+
+
+def _memory_limit() -> float:
+    """Bytes of physical memory, or the container's limit if that is less."""
+    limit = float(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        try:
+            limit = min(limit, int(Path("/sys/fs/cgroup", name).read_text()))
+        except (OSError, ValueError):
+            continue
+    return limit
+
+
+def new_matrix(shape: tuple[int, int], dtype: DTypeLike, what: str, instead: str) -> Array:
+    """A matrix of zeros, or a MemoryError that names its size and what to do ``instead``."""
+    size = shape[0] * shape[1] * np.dtype(dtype).itemsize
+    try:
+        if size <= _ALWAYS_FITS or size <= _memory_limit():
+            return np.zeros(shape, dtype)
+    except MemoryError:
+        pass
+    raise MemoryError(
+        f"{what} of {shape[0]} x {shape[1]} entries needs {size / 1e9:.1f} GB, "
+        f"which does not fit in memory: {instead}"
+    )

@@ -1,0 +1,118 @@
+"""The native entry point."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from . import _engine
+from ._arrays import mass_tolerance, number
+from ._costs import cost_data, weights
+from ._solution import Solution
+
+
+def transport(
+    a: ArrayLike | None,
+    b: ArrayLike | None,
+    cost: Any,
+    *,
+    method: str = "auto",
+    eps: float = 0.0,
+    rtol: float = 0.0,
+    reg: float | None = None,
+    tol: float = 1e-9,
+    threads: int | None = None,
+    time_limit: float | None = None,
+    max_passes: float | None = None,
+    progress: _engine.Progress = False,
+    potentials_init: tuple[ArrayLike, ArrayLike] | None = None,
+    accelerate: bool = True,
+    entropy: float | None = None,
+    step: float | None = None,
+) -> Solution:
+    """Find the cheapest plan that moves the weights ``a`` to the weights ``b``.
+
+    The solve stops when ``gap <= max(eps, rtol * abs(value))``; with both zero it is exact. At a
+    limit it returns the best feasible plan so far, with its true gap. No input is changed.
+
+    Parameters
+    ----------
+    a, b : array_like or None
+        Weights that are not negative, with equal totals up to rounding. None is uniform, with the
+        other side's total, or with 1.
+    cost : array_like, sparse matrix, Points or Grid
+        The ``(n, m)`` cost. An entry that is ``inf``, or missing from a sparse matrix, forbids
+        its pair.
+    method : str
+        ``"auto"``, ``"simplex"``, ``"dualex"``, ``"dualex_theory"``, ``"mirror_prox"``,
+        ``"sinkhorn"``, ``"greenkhorn"``, ``"apdagd"`` or ``"apdamd"``.
+    eps, rtol : float
+        The absolute and the relative gap that are good enough.
+    reg : float, optional
+        Solve the entropic problem at this weight, by ``"auto"`` or one of the last four methods.
+    tol : float
+        With ``reg``, stop at this l1 marginal error, as a fraction of the total mass.
+    threads : int, optional
+        The most threads to use. The result is the same to the bit for any number.
+    time_limit : float, optional
+        Seconds after which to stop. Building the plan and its bound then takes a few more passes.
+    max_passes : float, optional
+        Passes over the cost after which to stop.
+    progress : bool or callable
+        True shows a bar on stderr. A callable gets each :class:`Report`; what it raises ends the
+        solve and reaches you.
+    potentials_init : pair of array_like, optional
+        The ``potentials`` of a similar problem, to start from.
+    accelerate : bool
+        With ``reg``, False gives the method's plain iterates.
+    entropy, step : float, optional
+        For ``"mirror_prox"`` and ``"dualex"``: the weight of the regulariser's entropy, and the
+        step size on a cost scaled to a range of 1.
+
+    Returns
+    -------
+    Solution
+
+    Raises
+    ------
+    InfeasibleError
+        If the forbidden pairs leave no plan.
+    ValueError, TypeError
+        If an argument is invalid.
+    MemoryError
+        If an allocation fails.
+    """
+    fields: dict[str, Any] = {"accelerate": bool(accelerate)}
+    for name, value in (("entropy", entropy), ("step", step)):
+        if value is None:
+            continue
+        if method not in ("mirror_prox", "dualex"):
+            raise ValueError(
+                f"{name} applies to the methods mirror_prox and dualex, not {method!r}"
+            )
+        fields[name] = number(name, value, positive=True)
+    if max_passes is not None:
+        fields["max_passes"] = number("max_passes", max_passes)
+    if reg is not None and (eps or rtol):
+        raise ValueError(
+            "eps and rtol do not apply with reg: pass tol, the marginal error to reach"
+        )
+    data = cost_data(cost)
+    tolerance = mass_tolerance(a, b)
+    a, b = weights("a", a, data, 0), weights("b", b, data, 1)
+    outcome = _engine.solve(
+        a,
+        b,
+        data,
+        method=method,
+        eps=eps,
+        rtol=rtol,
+        reg=reg,
+        tol=tol,
+        threads=threads,
+        time_limit=time_limit,
+        progress=progress,
+        potentials_init=potentials_init,
+        mass_tolerance=tolerance,
+        **fields,
+    )
+    return Solution(outcome, data, a, b)

@@ -1,0 +1,73 @@
+"""Plain data that passes between the layers."""
+
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+METHODS = (
+    "auto",
+    "simplex",
+    "dualex",
+    "dualex_theory",
+    "mirror_prox",
+    "sinkhorn",
+    "greenkhorn",
+    "apdagd",
+    "apdamd",
+)
+METRICS = ("sqeuclidean", "euclidean", "cityblock", "cosine")
+
+
+class Report(NamedTuple):
+    """A moment of a solve. A figure that is not known at that moment is NaN."""
+
+    seconds: float
+    """Time since the solve began."""
+    passes: float
+    """Passes over the cost so far."""
+    iterations: float
+    """Steps or pivots so far."""
+    objective: float
+    """The iterate's cost plus twice the cost's range times its marginal error."""
+    value: float
+    """The objective of the best feasible plan so far."""
+    lower_bound: float
+    """The best lower bound so far."""
+    marginal_error: float
+    """The l1 distance of the iterate's marginals from ``a`` and ``b``."""
+
+    @property
+    def gap(self) -> float:
+        """``value - lower_bound``."""
+        return self.value - self.lower_bound
+
+
+class CostData(NamedTuple):
+    """A checked cost, laid out for the C core."""
+
+    kind: str
+    shape: tuple[int, int]
+    # dense: (matrix,); sparse: (row starts, columns, values); points: (x, y); grid: (shape, spacing)
+    arrays: tuple[Array, ...]
+    metric: str = ""
+
+
+class Gibbs(NamedTuple):
+    """The matrix ``exp(((v[j] - C[i, j]) + u[i]) * alpha + s[i] + t[j])``."""
+
+    alpha: float
+    u: Array
+    v: Array
+    s: Array
+    t: Array
+
+
+class PlanParts(NamedTuple):
+    """A plan, as the sum of the parts that are not None."""
+
+    entries: tuple[Array, Array, Array] | None = None  # rows, columns, mass; no pair twice
+    gibbs: Gibbs | None = None
+    product: tuple[Array, Array] | None = None  # the outer product of the two
+    dense: Array | None = None
