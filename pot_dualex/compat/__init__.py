@@ -1,0 +1,1 @@
+"""Everything that knows POT: its signatures, logs, warnings, backends and internals."""

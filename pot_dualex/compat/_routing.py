@@ -1,0 +1,103 @@
+"""Sends a call to our function or to POT's, and tells an observer which it was."""
+
+import functools
+import importlib
+import threading
+import time
+from collections.abc import Callable
+from typing import Any, ParamSpec, Protocol, TypeVar
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
+
+
+class HandOver(Exception):
+    """Raised inside a `stands_in` function, before any work, with the reason to use POT."""
+
+
+class Observer(Protocol):
+    """Hears of each outermost call."""
+
+    def served(self, name: str, result: Any, seconds: float, by_pot: Callable[[], Any]) -> None:
+        """We answered. ``by_pot`` makes the same call with none of our code under it."""
+
+    def handed_over(self, name: str, reason: str) -> None:
+        """POT is about to answer."""
+
+
+class _Thread(threading.local):
+    serving = False  # inside an observed call of ours
+    handing_over = False  # inside a POT function that we passed a call to
+    bypassed = False  # every call goes straight to POT
+
+
+observer: Observer | None = None
+STAND_INS: dict[str, Callable[..., Any]] = {}
+_thread = _Thread()
+
+
+@functools.cache
+def original(name: str) -> Any:
+    """POT's own ``ot.<name>``. `patch` asks for it before replacing it, so the cache holds it."""
+    module, _, attribute = f"ot.{name}".rpartition(".")
+    return getattr(importlib.import_module(module), attribute)
+
+
+def _flagged(flag: str, function: Callable[..., _R], args: Any, kwargs: dict[str, Any]) -> _R:
+    before = getattr(_thread, flag)
+    setattr(_thread, flag, True)
+    try:
+        return function(*args, **kwargs)
+    finally:
+        setattr(_thread, flag, before)
+
+
+def stands_in(name: str) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
+    """Declare a function as ours for ``ot.<name>``, as in ``"bregman.sinkhorn_knopp"``.
+
+    If it raises `HandOver`, POT's function gets the same arguments. Keyword-only parameters are
+    our extras: POT cannot honour them, so setting one on such a call is an error. The undecorated
+    function is ``__wrapped__``.
+    """
+
+    def decorate(ours: Callable[_P, _R]) -> Callable[_P, _R]:
+        extras = dict(ours.__kwdefaults__ or {})
+
+        def without_extras(kwargs: dict[str, Any]) -> dict[str, Any]:
+            return {key: value for key, value in kwargs.items() if key not in extras}
+
+        def by_pot(flag: str, args: Any, kwargs: dict[str, Any]) -> Any:
+            return _flagged(flag, original(name), args, without_extras(kwargs))
+
+        def observed(watcher: Observer, args: Any, kwargs: dict[str, Any]) -> _R:
+            start = time.perf_counter()
+            result = _flagged("serving", ours, args, kwargs)
+            seconds = time.perf_counter() - start
+            watcher.served(name, result, seconds, lambda: by_pot("bypassed", args, kwargs))
+            return result
+
+        @functools.wraps(ours)
+        def routed(*args: Any, **kwargs: Any) -> Any:
+            try:
+                if observer is None:
+                    return ours(*args, **kwargs)
+                if _thread.bypassed:
+                    return by_pot("bypassed", args, kwargs)
+                if _thread.serving:
+                    return ours(*args, **kwargs)
+                return observed(observer, args, kwargs)
+            except HandOver as cause:
+                reason = str(cause)
+            given = [key for key in extras if kwargs.get(key, extras[key]) != extras[key]]
+            if given:
+                raise ValueError(
+                    f"{given[0]} cannot be honoured: this call goes to POT because of {reason}"
+                )
+            if observer is not None and not _thread.handing_over:
+                observer.handed_over(name, reason)
+            return by_pot("handing_over", args, kwargs)
+
+        STAND_INS[name] = routed
+        return routed
+
+    return decorate
