@@ -1,0 +1,125 @@
+"""What every benchmark shares. Run one from the checkout as ``python -m tests.benchmarks.NAME``."""
+
+import math
+import multiprocessing
+import os
+import platform
+import sys
+import time
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pot_dualex import _native
+
+
+class Timed(NamedTuple):
+    seconds: float
+    result: Any
+    capped: bool = False  # the call was ended early, so ``seconds`` is a lower bound
+
+
+def time_once(call):
+    """Time one ``call()``: enough for a slow peer."""
+    start = time.perf_counter()
+    result = call()
+    return Timed(time.perf_counter() - start, result)
+
+
+def best_of(call, repeats=5, budget=2.0):
+    """The fastest of ``repeats`` calls, or of fewer once ``budget`` seconds are spent."""
+    deadline = time.perf_counter() + budget
+    best = time_once(call)
+    for _ in range(repeats - 1):
+        if time.perf_counter() > deadline:
+            break
+        best = min(best, time_once(call), key=lambda timed: timed.seconds)
+    return best
+
+
+def _send(pipe, call, arguments):
+    pipe.send(call(*arguments))
+
+
+def _in_child(start_method, cap, call, *arguments):
+    """``call(*arguments)`` in a child process, or None if it takes over ``cap`` seconds."""
+    context = multiprocessing.get_context(start_method)
+    ours, theirs = context.Pipe(duplex=False)
+    child = context.Process(target=_send, args=(theirs, call, arguments))
+    child.start()
+    theirs.close()  # so that a child that dies is an EOFError here
+    try:
+        return ours.recv() if ours.poll(cap) else None
+    finally:
+        child.kill()
+        child.join()
+
+
+def time_capped(call, cap):
+    """Time one ``call()`` in a forked child that is ended after ``cap`` seconds."""
+    return _in_child("fork", cap, time_once, call) or Timed(cap, None, capped=True)
+
+
+def resident_bytes(field="VmRSS"):
+    """This process's resident memory now, or with ``"VmHWM"`` at its peak. Linux only."""
+    lines = Path("/proc/self/status").read_text().splitlines()
+    return 1024 * next(int(line.split()[1]) for line in lines if line.startswith(field))
+
+
+def _peak_growth(prepare, arguments):
+    import ctypes
+
+    call = prepare(*arguments)
+    # Memory that preparing freed must not hide the call's own, nor its peak count as the call's.
+    ctypes.CDLL(None).malloc_trim(0)
+    Path("/proc/self/clear_refs").write_text("5")
+    before = resident_bytes()
+    call()
+    return resident_bytes("VmHWM") - before
+
+
+def peak_extra_bytes(prepare, *arguments):
+    """How far a call raises resident memory, in a fresh process.
+
+    ``prepare(*arguments)`` builds the inputs there and returns the call. It must be a module-level
+    function, and the benchmark needs an ``if __name__ == "__main__"`` guard.
+    """
+    return _in_child("spawn", None, _peak_growth, prepare, arguments)
+
+
+def geometric_mean(ratios):
+    logs = [math.log(ratio) for ratio in ratios]
+    return math.exp(sum(logs) / len(logs))
+
+
+def _cell(value):
+    if not isinstance(value, float):
+        return str(value)
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
+
+
+def print_table(header, rows):
+    """Print a reStructuredText table, with floats to three digits."""
+    cells = [[_cell(value) for value in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    rule = ["=" * width for width in widths]
+    for row in (rule, cells[0], rule, *cells[1:], rule):
+        print("  ".join(map(str.ljust, row, widths)).rstrip())
+    print(flush=True)
+
+
+def _processor():
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
+    return next(names, platform.machine())
+
+
+def print_hardware():
+    """Print what a table was measured on."""
+    packages = ", ".join(f"{name} {version(name)}" for name in ("POT", "NumPy", "SciPy"))
+    print(
+        f"{_processor()}, {os.cpu_count()} CPUs; {_native.isa()} kernels, "
+        f"{_native.default_threads()} threads; Python {sys.version.split()[0]}, {packages}\n",
+        flush=True,
+    )

@@ -1,0 +1,37 @@
+# Builds the C core with warnings as errors, then builds and runs each test_*.c. From the checkout:
+#
+#   make -f tests/c/Makefile -j2                      # every test
+#   make -f tests/c/Makefile run-pool                 # test_pool.c alone
+#   make -f tests/c/Makefile CC=clang SANITIZE=address,undefined
+#   make -f tests/c/Makefile CC=aarch64-linux-gnu-gcc LDFLAGS=-static RUN=qemu-aarch64
+
+OPTIMISE ?= $(if $(SANITIZE),-O1,-O3)
+comma := ,
+BUILD ?= build/c/$(notdir $(lastword $(CC)))$(if $(SANITIZE),-$(subst $(comma),-,$(SANITIZE)))
+
+WARNINGS := -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wstrict-prototypes \
+            -Wmissing-prototypes -Wvla -Werror
+FLAGS := -std=c99 $(OPTIMISE) -ffp-contract=off -fno-math-errno -pthread -Icsrc $(WARNINGS) \
+         $(if $(SANITIZE),-g -fsanitize=$(SANITIZE) -fno-sanitize-recover=all)
+
+CORE := $(patsubst %.c,$(BUILD)/%.o,$(shell find csrc -name '*.c'))
+TESTS := $(patsubst tests/c/test_%.c,%,$(wildcard tests/c/test_*.c))
+
+.PHONY: all core
+.SECONDARY:
+
+all: core $(TESTS:%=run-%)
+core: $(CORE)
+
+run-%: $(BUILD)/test_%
+	$(RUN) $<
+	@echo "passed: $<"
+
+$(BUILD)/test_%: $(BUILD)/tests/c/test_%.o $(CORE)
+	$(CC) $(FLAGS) $(LDFLAGS) $^ -lm -o $@
+
+$(BUILD)/%.o: %.c
+	@mkdir -p $(@D)
+	$(CC) $(FLAGS) -MMD -MP -c $< -o $@
+
+-include $(CORE:.o=.d) $(TESTS:%=$(BUILD)/tests/c/test_%.d)
