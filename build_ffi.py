@@ -17,6 +17,8 @@ extern "Python" int on_report(void *, const pdx_report *);
 
 # No -march and no -ffast-math: kernels are chosen at run time, and sums keep their order.
 COMPILE_FLAGS = ["-std=c99", "-O3", "-ffp-contract=off", "-fno-math-errno", "-pthread"]
+# Python's own flags add debug tables, and wrapping arithmetic that hinders loop optimisation.
+COMPILE_FLAGS += ["-g0", "-fno-wrapv", "-fvisibility=hidden"]
 
 
 def declarations() -> str:
@@ -40,7 +42,7 @@ ffibuilder.set_source(
     depends=files("*.h", "*.inc"),
     include_dirs=["csrc"],
     libraries=["m"],
-    extra_compile_args=[*COMPILE_FLAGS, "-fvisibility=hidden"],
+    extra_compile_args=COMPILE_FLAGS,
     extra_link_args=["-pthread"],
     py_limited_api=not sysconfig.get_config_var("Py_GIL_DISABLED"),
 )
