@@ -64,6 +64,13 @@ typedef enum {
     PDX_FLOAT32
 } pdx_dtype;
 
+/* How an entropic solve measures its marginal error. */
+typedef enum {
+    PDX_NORM_1 = 0,
+    PDX_NORM_2,
+    PDX_NORM_MAX /* Greenkhorn then also picks its line by this, and not by divergence */
+} pdx_norm;
+
 /* An n x m cost. An entry of +inf forbids its pair. */
 typedef struct {
     pdx_cost_kind kind;
@@ -127,6 +134,8 @@ typedef struct {
     int64_t max_iterations; /* pivots, or scaling iterations; negative is no limit */
     double mass_tolerance;  /* how far the totals may differ, relatively; b is rescaled to a's */
     const double *u, *v;    /* potentials to start from, in cost units; both or neither */
+    pdx_norm norm;          /* entropic: of tol, and of every marginal error that is reported */
+    int check_period;       /* plain iterates: test tol after iteration 1, 1 + this...; 0 is each */
 } pdx_settings;
 
 /* The matrix exp(((v_j - C_ij) + u_i) alpha + s_i + t_j), evaluated in that order. Potentials u, v

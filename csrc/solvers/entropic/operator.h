@@ -1,0 +1,56 @@
+/* The kernel K of a scaling method, in whichever form suits the cost and the present reg.
+ *
+ * K_ij = exp(((v_j - C_ij) + u_i) alpha + t_j). The owner moves v; u is its c-transform, so the
+ * largest entry of each row is about 1 whatever the scale of the cost. */
+#ifndef PDX_OPERATOR_H
+#define PDX_OPERATOR_H
+
+#include "cost/passes.h"
+#include "cost/sparse.h"
+
+/* A depth that leaves out nothing that float64 can hold. */
+#define PDX_FULL_DEPTH (-PDX_EXP_FLOOR)
+
+typedef enum {
+    PDX_COMPUTED, /* nothing is stored */
+    PDX_FLOATS,
+    PDX_DOUBLES,
+    PDX_LISTED
+} pdx_operator_form;
+
+typedef struct {
+    pdx_runtime *rt;
+    const pdx_cost *cost;
+    pdx_gibbs gibbs; /* s stays zero; t holds only the digits that v has no room for */
+    double depth;    /* entries below exp(-depth) may be missing */
+    pdx_operator_form form;
+    void *dense; /* rows `stride` apart */
+    int64_t stride;
+    pdx_rows listed; /* its values are those of K */
+    double work;     /* of a product, in entries read from memory */
+    double *partial; /* a vector of sums for each chunk and product */
+    int64_t partial_size;
+} pdx_operator;
+
+/* Starts at v = `offset`. What it stores later outlasts the caller's marks. */
+pdx_operator pdx_new_operator(pdx_runtime *rt, const pdx_cost *cost, double reg, double offset);
+/* Multiplies column j by exp(z_j), and changes reg. Build before the next product. */
+void pdx_operator_absorb(pdx_operator *op, const double *z, double reg);
+/* Each sets u. Every row must have an allowed pair. The first picks the form, float32 among them
+ * if `may_round`; the second stores nothing. */
+void pdx_operator_build(pdx_operator *op, double depth, bool may_round);
+void pdx_operator_unstore(pdx_operator *op, double depth);
+void pdx_operator_discard(pdx_operator *op);
+
+/* Overwrites the dots and sums of `count` products, which share one read of a stored kernel. The
+ * computed form can only divide, and needs x >= 0. */
+void pdx_operator_apply(pdx_operator *op, const pdx_product *products, int count);
+/* A dividing product with the kernel computed from the cost in float64, down to `depth`. Unless
+ * NULL, *paid is the cost of the plan diag(weights / dots) K diag(x). */
+void pdx_computed_product(const pdx_operator *op, double depth, const pdx_product *product,
+                          double *paid);
+
+/* Row i of a stored kernel, widened into `scratch` if need be. */
+pdx_row pdx_operator_row(const pdx_operator *op, int32_t i, double *scratch);
+
+#endif

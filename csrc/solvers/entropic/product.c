@@ -1,0 +1,171 @@
+/* Products with a kernel, stored or computed. Sums are kept per chunk and added in order. */
+#include "solvers/entropic/operator.h"
+
+#include <math.h>
+#include <string.h>
+
+#define WORK_PER_CHUNK 32768.0
+#define WORK_PER_CHUNK_COLUMN 48.0 /* keeps a chunk's own sums small beside its work */
+#define MOST_CHUNKS 32
+#define SHARED_ENTRIES 16384 /* rows that stay in the cache while every product reads them */
+
+typedef struct {
+    const pdx_operator *op;
+    const pdx_product *products;
+    int count, chunks;
+} stored_pass;
+
+static double *sums_of(const stored_pass *pass, int chunk, int k) {
+    if (chunk == 0) return pass->products[k].sums;
+    return pass->op->partial + ((int64_t)(chunk - 1) * pass->count + k) * pass->op->stride;
+}
+
+static void apply_rows(const pdx_operator *op, int64_t first, int32_t rows, pdx_product product) {
+    const pdx_scaling_kernels *scaling = &op->rt->kernels->scaling;
+    const int64_t stride = op->stride;
+    const int32_t m = op->cost->m;
+    product.weights += first;
+    product.dots += first;
+    if (op->form == PDX_LISTED)
+        scaling->listed(op->listed.start + first, op->listed.columns, op->listed.values, rows,
+                        &product);
+    else if (op->form == PDX_FLOATS)
+        scaling->floats((const float *)op->dense + first * stride, stride, rows, m, &product);
+    else
+        scaling->doubles((const double *)op->dense + first * stride, stride, rows, m, &product);
+}
+
+static int64_t chunk_start(const stored_pass *pass, int chunk) {
+    const int64_t n = pass->op->cost->n, blocks = (n + PDX_PRODUCT_ROWS - 1) / PDX_PRODUCT_ROWS;
+    return PDX_MIN(n, pdx_part_start(blocks, pass->chunks, chunk) * PDX_PRODUCT_ROWS);
+}
+
+static void apply_chunk(void *context, int chunk, int worker) {
+    const stored_pass *pass = context;
+    const pdx_operator *op = pass->op;
+    const int64_t end = chunk_start(pass, chunk + 1);
+    const int64_t cached = (int64_t)(SHARED_ENTRIES * (double)op->cost->n / op->work);
+    const int64_t height =
+        pass->count == 1 ? end : (cached / PDX_PRODUCT_ROWS + 2) * PDX_PRODUCT_ROWS;
+    for (int k = 0; k < pass->count; k++)
+        memset(sums_of(pass, chunk, k), 0, (size_t)op->cost->m * sizeof(double));
+    const uint64_t mode = pdx_flush_denormals();
+    for (int64_t first = chunk_start(pass, chunk); first < end; first += height) {
+        for (int k = 0; k < pass->count; k++) {
+            pdx_product product = pass->products[k];
+            product.sums = sums_of(pass, chunk, k);
+            apply_rows(op, first, (int32_t)PDX_MIN(height, end - first), product);
+        }
+    }
+    pdx_restore_denormals(mode);
+    (void)worker;
+}
+
+void pdx_operator_apply(pdx_operator *op, const pdx_product *products, int count) {
+    pdx_runtime *rt = op->rt;
+    if (op->form == PDX_COMPUTED) {
+        for (int k = 0; k < count; k++) pdx_computed_product(op, op->depth, &products[k], NULL);
+        return;
+    }
+    const double work = op->work * count;
+    const double wanted =
+        PDX_MIN(work / WORK_PER_CHUNK, PDX_MAX(2, op->work / op->cost->m / WORK_PER_CHUNK_COLUMN));
+    stored_pass pass = {op, products, count, 1};
+    while (2 * pass.chunks <= PDX_MIN(wanted, MOST_CHUNKS)) pass.chunks *= 2;
+    const int64_t size = (int64_t)(pass.chunks - 1) * count * op->stride;
+    if (size > op->partial_size) {
+        pdx_free(rt, op->partial);
+        op->partial = pdx_outlast(rt, PDX_NEW(rt, double, op->partial_size = size));
+    }
+    pdx_parallel(rt, pdx_workers(rt, pass.chunks, work), pass.chunks, apply_chunk, &pass);
+    for (int k = 0; k < count; k++)
+        for (int chunk = 1; chunk < pass.chunks; chunk++)
+            rt->kernels->array.axpy(1, sums_of(&pass, chunk, k), op->cost->m, products[k].sums);
+}
+
+/* A sweep carries two vectors only, so x goes into the exponent and comes off the sums later. */
+typedef struct {
+    const pdx_operator *op;
+    const pdx_product *product;
+    pdx_gibbs gibbs;
+    double *paid_by_row;          /* or NULL */
+    double *by_chunk, *by_worker; /* one vector for a chunk, two for a worker */
+} computed_pass;
+
+static void compute_row(void *context, const pdx_row *row) {
+    const computed_pass *pass = context;
+    const pdx_kernels *kernels = pass->op->rt->kernels;
+    const int64_t stride = pass->op->stride;
+    double *entries = pass->by_worker + 2 * row->worker * stride;
+    double *whole = pass->by_chunk + row->chunk * stride;
+    double *sums = row->columns ? entries + stride : whole;
+    if (row->columns && row->first) memset(sums, 0, (size_t)row->count * sizeof *sums);
+    const uint64_t mode = pdx_flush_denormals();
+    const pdx_gibbs_row exponents = pdx_gibbs_row_of(&pass->gibbs, row);
+    const double dot = pass->product->dots[row->index] = kernels->gibbs.row(&exponents, entries);
+    const double weight = dot > 0 ? pass->product->weights[row->index] / dot : 0;
+    kernels->array.axpy(weight, entries, row->count, sums);
+    if (pass->paid_by_row)
+        pass->paid_by_row[row->index] = weight * kernels->array.dot(entries, row->cost, row->count);
+    pdx_restore_denormals(mode);
+    if (row->columns && row->last)
+        for (int32_t k = 0; k < row->count; k++) whole[row->columns[k]] += sums[k];
+}
+
+static void sweep_product(computed_pass *pass, double depth, double *paid) {
+    pdx_runtime *rt = pass->op->rt;
+    const pdx_cost *cost = pass->op->cost;
+    const int64_t stride = pass->op->stride;
+    const double *x = pass->product->x;
+    pdx_sweep sweep = pdx_new_sweep(rt, cost);
+    pdx_window window;
+    if (cost->ops->prepare) {
+        window = pdx_gibbs_window(rt, cost, &pass->gibbs, -depth);
+        window.u = NULL;
+        sweep.window = &window;
+    }
+    pass->paid_by_row = paid ? PDX_NEW(rt, double, cost->n) : NULL;
+    pass->by_chunk = PDX_ZEROS(rt, double, sweep.chunks *stride);
+    pass->by_worker = PDX_NEW(rt, double, 2 * sweep.workers * stride);
+    sweep.by_column[0] = pass->gibbs.v;
+    sweep.by_column[1] = pass->gibbs.t;
+    sweep.visit = compute_row;
+    sweep.context = pass;
+    pdx_run_sweep(rt, cost, &sweep);
+    for (int chunk = 1; chunk < sweep.chunks; chunk++)
+        rt->kernels->array.axpy(1, pass->by_chunk + chunk * stride, cost->m, pass->by_chunk);
+    for (int32_t j = 0; j < cost->m; j++)
+        pass->product->sums[j] = x[j] > 0 ? pass->by_chunk[j] / x[j] : 0;
+    if (paid) *paid = 0;
+    for (int32_t i = 0; paid && i < cost->n; i++) *paid += pass->paid_by_row[i];
+}
+
+static void separable_product(computed_pass *pass, double *paid) {
+    pdx_runtime *rt = pass->op->rt;
+    const pdx_cost *cost = pass->op->cost;
+    const pdx_product *product = pass->product;
+    double *s = PDX_NEW(rt, double, cost->n);
+    pdx_gibbs_log_rows(rt, cost, &pass->gibbs, s);
+    rt->kernels->array.exp(s, cost->n, product->dots);
+    for (int32_t i = 0; i < cost->n; i++) s[i] = log(product->weights[i]) - s[i];
+    pass->gibbs.s = s;
+    if (paid)
+        pdx_gibbs_sums(rt, cost, &pass->gibbs, PDX_EXP_FLOOR, PDX_NEW(rt, double, cost->n),
+                       product->sums, paid);
+    pass->gibbs.t = pass->op->gibbs.t;
+    pdx_gibbs_log_columns(rt, cost, &pass->gibbs, product->sums);
+    rt->kernels->array.exp(product->sums, cost->m, product->sums);
+}
+
+void pdx_computed_product(const pdx_operator *op, double depth, const pdx_product *product,
+                          double *paid) {
+    const int64_t mark = pdx_mark(op->rt);
+    computed_pass pass = {op, product, .gibbs = op->gibbs};
+    pass.gibbs.t = PDX_NEW(op->rt, double, op->cost->m);
+    for (int32_t j = 0; j < op->cost->m; j++) pass.gibbs.t[j] = op->gibbs.t[j] + log(product->x[j]);
+    if (op->cost->ops->log_sum)
+        separable_product(&pass, paid);
+    else
+        sweep_product(&pass, depth, paid);
+    pdx_release(op->rt, mark);
+}
