@@ -1,15 +1,46 @@
-"""Fast, certified optimal transport: a drop-in for POT."""
+"""Fast, certified optimal transport: a drop-in for POT.
+
+A name that is not defined here is POT's, and is imported on first use.
+"""
 
 from ._costs import Grid, Points
 from ._errors import InfeasibleError
+from ._rounding import round_plan
 from ._solution import Solution
 from ._transport import transport
 from ._types import Report
+from .compat import _fallthrough
+from .compat._batch import solve_batch
+from .compat._dist import dist
+from .compat._emd import emd, emd2, emd2_lazy
+from .compat._patch import patch, unpatch
+from .compat._sample import solve_sample
+from .compat._solve import solve
 
 __version__ = "0.1.0"
 
-__all__ = ["Grid", "InfeasibleError", "Points", "Report", "Solution", "transport"]
+__all__ = [
+    "Grid",
+    "InfeasibleError",
+    "Points",
+    "Report",
+    "Solution",
+    "dist",
+    "emd",
+    "emd2",
+    "emd2_lazy",
+    "patch",
+    "round_plan",
+    "solve",
+    "solve_batch",
+    "solve_sample",
+    "transport",
+    "unpatch",
+]
 
 # Pickles and tracebacks name the public path, which is the one that stays.
-for _public in (Grid, InfeasibleError, Points, Report, Solution):
-    _public.__module__ = __name__
+for _name in __all__:
+    globals()[_name].__module__ = __name__
+
+__getattr__, __dir__ = _fallthrough.fall_through(globals())
+_fallthrough.install_importer()

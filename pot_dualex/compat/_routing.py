@@ -2,24 +2,42 @@
 
 import functools
 import importlib
+import inspect
 import threading
 import time
 from collections.abc import Callable
-from typing import Any, ParamSpec, Protocol, TypeVar
+from typing import Any, NamedTuple, ParamSpec, Protocol, TypeVar
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 
 
 class HandOver(Exception):
-    """Raised inside a `stands_in` function, before any work, with the reason to use POT."""
+    """Raised inside a `stands_in` function, before any work, with the reason to use POT.
+
+    ``mended`` replaces arguments that POT would get wrong as they came.
+    """
+
+    def __init__(self, reason: str, **mended: Any) -> None:
+        super().__init__(reason)
+        self.mended = mended
+
+
+class Call(NamedTuple):
+    """A call that we answered."""
+
+    name: str
+    arguments: dict[str, Any]
+    result: Any
+    seconds: float
+    by_pot: Callable[[], Any]  # the same call, with none of our code under it
 
 
 class Observer(Protocol):
     """Hears of each outermost call."""
 
-    def served(self, name: str, result: Any, seconds: float, by_pot: Callable[[], Any]) -> None:
-        """We answered. ``by_pot`` makes the same call with none of our code under it."""
+    def served(self, call: Call) -> None:
+        """We answered."""
 
     def handed_over(self, name: str, reason: str) -> None:
         """POT is about to answer."""
@@ -43,6 +61,11 @@ def original(name: str) -> Any:
     return getattr(importlib.import_module(module), attribute)
 
 
+def is_handing_over() -> bool:
+    """Whether this thread is inside a POT function that we passed a call to."""
+    return _thread.handing_over
+
+
 def _flagged(flag: str, function: Callable[..., _R], args: Any, kwargs: dict[str, Any]) -> _R:
     before = getattr(_thread, flag)
     setattr(_thread, flag, True)
@@ -62,6 +85,7 @@ def stands_in(name: str) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
 
     def decorate(ours: Callable[_P, _R]) -> Callable[_P, _R]:
         extras = dict(ours.__kwdefaults__ or {})
+        parameters = list(inspect.signature(ours).parameters)
 
         def without_extras(kwargs: dict[str, Any]) -> dict[str, Any]:
             return {key: value for key, value in kwargs.items() if key not in extras}
@@ -73,7 +97,9 @@ def stands_in(name: str) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
             start = time.perf_counter()
             result = _flagged("serving", ours, args, kwargs)
             seconds = time.perf_counter() - start
-            watcher.served(name, result, seconds, lambda: by_pot("bypassed", args, kwargs))
+            arguments = dict(zip(parameters, args, strict=False), **kwargs)
+            again = functools.partial(by_pot, "bypassed", args, kwargs)
+            watcher.served(Call(name, arguments, result, seconds, again))
             return result
 
         @functools.wraps(ours)
@@ -87,7 +113,7 @@ def stands_in(name: str) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
                     return ours(*args, **kwargs)
                 return observed(observer, args, kwargs)
             except HandOver as cause:
-                reason = str(cause)
+                reason, mended = str(cause), cause.mended
             given = [key for key in extras if kwargs.get(key, extras[key]) != extras[key]]
             if given:
                 raise ValueError(
@@ -95,6 +121,8 @@ def stands_in(name: str) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
                 )
             if observer is not None and not _thread.handing_over:
                 observer.handed_over(name, reason)
+            if mended:
+                args, kwargs = (), {**dict(zip(parameters, args, strict=False)), **kwargs, **mended}
             return by_pot("handing_over", args, kwargs)
 
         STAND_INS[name] = routed

@@ -1,0 +1,99 @@
+"""POT's result types. Importing this module imports POT."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from ot.backend import get_backend
+from ot.utils import LazyTensor, OTResult
+
+from .._plan import dense_plan, multiply, sparse_plan
+from .._types import Array, CostData, PlanParts
+from ._conventions import Style
+from ._dist import distances
+
+
+def _backend(style: Style) -> Any:
+    return get_backend(np.empty(0) if style.like is None else style.like)
+
+
+def result(style: Style, **fields: Any) -> Any:
+    """An ``OTResult``."""
+    return OTResult(backend=_backend(style), **fields)
+
+
+class DeferredResult(OTResult):  # type: ignore[misc]
+    """The result of a dense solve, but its plan is built when it is first read."""
+
+    def __init__(self, style: Style, parts: PlanParts, points: CostData, **fields: Any) -> None:
+        super().__init__(backend=_backend(style), **fields)
+        self._style, self._parts, self._points = style, parts, points
+
+    @cached_property
+    def plan(self) -> Any:
+        return self._style.array(dense_plan(self._parts, self._points, self._style.plan_dtype))
+
+    @cached_property
+    def sparse_plan(self) -> Any:
+        if self._style.like is not None:
+            return self._backend.tocsr(self.plan)
+        return sparse_plan(self._parts, self._points).tocsr().astype(self._style.plan_dtype)
+
+    @property
+    def marginals(self) -> tuple[Any, Any]:
+        return self.marginal_a, self.marginal_b
+
+    @property
+    def marginal_a(self) -> Any:
+        return self._row_sums(self._parts, self._points)
+
+    @property
+    def marginal_b(self) -> Any:
+        entries, gibbs, product, dense = self._parts
+        parts = PlanParts(
+            entries and (entries[1], entries[0], entries[2]),
+            gibbs and gibbs._replace(u=gibbs.v, v=gibbs.u, s=gibbs.t, t=gibbs.s),
+            product and (product[1], product[0]),
+            None if dense is None else dense.T,
+        )
+        points = self._points
+        return self._row_sums(
+            parts, points._replace(shape=points.shape[::-1], arrays=points.arrays[::-1])
+        )
+
+    def _row_sums(self, parts: PlanParts, points: CostData) -> Any:
+        return self._style.array(multiply(parts, points, np.ones((points.shape[1], 1)))[:, 0])
+
+
+def _plan_block(
+    i: Any,
+    j: Any,
+    X_a: Array,
+    X_b: Array,
+    f: Array,
+    g: Array,
+    metric: str,
+    reg: float,
+    style: Style,
+) -> Any:
+    i, j = ([k] if isinstance(k, (int, np.integer)) else k for k in (i, j))
+    exponent = f[i, None] + g[None, j]
+    if exponent.size:
+        exponent -= distances(X_a[i], X_b[j], metric) / reg
+    return style.array(np.exp(exponent))
+
+
+def lazy_plan(points: CostData, f: Array, g: Array, reg: float, style: Style) -> Any:
+    """``exp(f[i] + g[j] - C[i, j] / reg)`` as a ``LazyTensor``."""
+    x, y = points.arrays
+    return LazyTensor(
+        points.shape,
+        _plan_block,
+        X_a=x,
+        X_b=y,
+        f=f,
+        g=g,
+        metric=points.metric,
+        reg=reg,
+        style=style,
+    )
