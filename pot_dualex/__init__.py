@@ -5,6 +5,7 @@ A name that is not defined here is POT's, and is imported on first use.
 
 from ._costs import Grid, Points
 from ._errors import InfeasibleError
+from ._pairwise import pairwise
 from ._rounding import round_plan
 from ._solution import Solution
 from ._transport import transport
@@ -29,6 +30,7 @@ __all__ = [
     "emd",
     "emd2",
     "emd2_lazy",
+    "pairwise",
     "patch",
     "round_plan",
     "solve",
