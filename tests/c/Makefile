@@ -3,7 +3,7 @@
 #   make -f tests/c/Makefile -j2                      # every test
 #   make -f tests/c/Makefile run-pool                 # test_pool.c alone
 #   make -f tests/c/Makefile CC=clang SANITIZE=address,undefined
-#   make -f tests/c/Makefile CC=aarch64-linux-gnu-gcc LDFLAGS=-static RUN=qemu-aarch64
+#   make -f tests/c/Makefile CC=aarch64-linux-gnu-gcc RUN="qemu-aarch64 -L /usr/aarch64-linux-gnu"
 
 OPTIMISE ?= $(if $(SANITIZE),-O1,-O3)
 comma := ,
