@@ -43,6 +43,7 @@ typedef struct {
 /* Rows and columns merged into groups of similar ones, and the cost between the groups. */
 typedef struct {
     const pdx_cost *cost;
+    const pdx_cost *bridge; /* from the groups of rows to the original columns */
     int32_t *row_group, *column_group;
 } pdx_coarsening;
 
@@ -50,7 +51,8 @@ typedef struct {
     double (*entry)(const pdx_cost *cost, int32_t i, int32_t j);
     /* Passes each row of the walker's chunk to pdx_emit, until that returns false. */
     void (*walk)(const pdx_cost *cost, pdx_walker *walker);
-    /* Views, which may share the original's memory. Index lists rise strictly. */
+    /* Views, which may share the original's memory. Index lists rise strictly; one that has every
+     * line is not read, and may be NULL. */
     const pdx_cost *(*transposed)(pdx_runtime *rt, const pdx_cost *cost);
     const pdx_cost *(*subset)(pdx_runtime *rt, const pdx_cost *cost, const int32_t *rows, int32_t n,
                               const int32_t *columns, int32_t m);
@@ -66,12 +68,14 @@ typedef struct {
                               const double *b);
     /* Separable costs reduce a row without walking it. `least` gives min_j C_ij - v_j and, if
      * asked, the j (-1 for none); `log_sum` gives log sum_j exp(w_j - alpha C_ij), each term
-     * times C_ij if `weighted`; `near` lists at most `limit` columns around j, j first. */
+     * times C_ij if `weighted`; `near` lists at most `limit` columns around j, j first, with their
+     * costs in row i. */
     void (*least)(pdx_runtime *rt, const pdx_cost *cost, const double *v, double *least,
                   int32_t *where);
     void (*log_sum)(pdx_runtime *rt, const pdx_cost *cost, double alpha, const double *w,
                     bool weighted, double *out);
-    int (*near)(const pdx_cost *cost, int32_t j, int limit, int32_t *columns);
+    int (*near)(const pdx_cost *cost, int32_t i, int32_t j, int limit, int32_t *columns,
+                double *costs);
 } pdx_cost_ops;
 
 /* Each kind's struct starts with this. */

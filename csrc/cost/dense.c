@@ -1,5 +1,6 @@
 /* A cost that is an array in memory: float64 or float32, with any strides, never copied whole. */
 #include "cost/kinds.h"
+#include "cost/landmarks.h"
 
 #define GROUP_BYTES 8192 /* rows are dealt to chunks in groups that keep reads sequential */
 #define GATHERED_ROWS 16 /* rows read together when the array is column-major */
@@ -134,7 +135,8 @@ static const pdx_cost_ops dense_ops = {.entry = dense_entry,
                                        .walk = dense_walk,
                                        .transposed = dense_transposed,
                                        .subset = dense_subset,
-                                       .new_scratch = dense_new_scratch};
+                                       .new_scratch = dense_new_scratch,
+                                       .coarsen = pdx_coarsen_by_landmarks};
 
 const pdx_cost *pdx_dense_cost(pdx_runtime *rt, const pdx_cost_input *input) {
     if (!input->values || (input->dtype != PDX_FLOAT64 && input->dtype != PDX_FLOAT32))

@@ -108,13 +108,17 @@ static const pdx_cost *sparse_subset(pdx_runtime *rt, const pdx_cost *cost, cons
     const sparse_cost *sparse = (const sparse_cost *)cost;
     const pdx_rows *rows = &sparse->rows;
     int64_t *start = PDX_NEW(rt, int64_t, (int64_t)n + 1), count = 0;
-    for (int32_t i = 0; i < n; i++) count += rows->start[picked[i] + 1] - rows->start[picked[i]];
+    for (int32_t i = 0; i < n; i++) {
+        const int32_t old = n < cost->n ? picked[i] : i;
+        count += rows->start[old + 1] - rows->start[old];
+    }
     int32_t *columns = PDX_NEW(rt, int32_t, count), *place = PDX_ZEROS(rt, int32_t, cost->m);
     double *values = PDX_NEW(rt, double, count);
-    for (int32_t j = 0; j < m; j++) place[picked_columns[j]] = j + 1;
+    for (int32_t j = 0; j < m; j++) place[m < cost->m ? picked_columns[j] : j] = j + 1;
     start[0] = count = 0;
     for (int32_t i = 0; i < n; i++) {
-        for (int64_t k = rows->start[picked[i]]; k < rows->start[picked[i] + 1]; k++) {
+        const int32_t old = n < cost->n ? picked[i] : i;
+        for (int64_t k = rows->start[old]; k < rows->start[old + 1]; k++) {
             columns[count] = place[rows->columns[k]] - 1;
             values[count] = rows->values[k];
             count += columns[count] >= 0;

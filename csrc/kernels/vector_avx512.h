@@ -23,7 +23,10 @@ VECTOR void vd_store(double *p, int live, vd a) {
     if (__builtin_constant_p(live) && live >= VD) _mm512_storeu_pd(p, a);
     else _mm512_mask_storeu_pd(p, first8(live), a);
 }
+/* Plain loads, since microcode fixes have made the gather instruction several times slower on many
+ * CPUs. Only a tail uses it. */
 VECTOR vd vd_gather(const double *p, const int32_t *at, int live) {
+    if (live >= VD) return _mm512_setr_pd(p[at[0]], p[at[1]], p[at[2]], p[at[3]], p[at[4]], p[at[5]], p[at[6]], p[at[7]]);
     return _mm512_mask_i32gather_pd(vd_set(0), first8(live), _mm256_maskz_loadu_epi32(first8(live), at), p, 8);
 }
 VECTOR vd vd_add(vd a, vd b) { return _mm512_add_pd(a, b); }

@@ -104,6 +104,8 @@ void pdx_open_run(pdx_runtime *rt, const pdx_problem *problem, const pdx_setting
                      .columns = columns->side,
                      .mass = total_a,
                      .transposed = transposed};
+    const bool single = settings->mass_tolerance > 1e-5 && settings->mass_tolerance < 1;
+    run->mass_doubt = (single ? 2e-7 : 1e-12) + fmin(fabs(total_a - total_b) / total_a, 2e-6);
     run->u = PDX_ZEROS(rt, double, run->n);
     run->v = PDX_ZEROS(rt, double, run->m);
     if (run->n < whole->n || run->m < whole->m)

@@ -62,11 +62,10 @@ static void complete_rows(const pdx_run *run, const pdx_cost *whole, const pdx_s
                           int32_t kept_columns, double *u, const double *v) {
     pdx_runtime *rt = run->rt;
     const int64_t mark = pdx_mark(rt);
-    int32_t *dropped = PDX_NEW(rt, int32_t, whole->n), *all = PDX_NEW(rt, int32_t, whole->m), n = 0;
+    int32_t *dropped = PDX_NEW(rt, int32_t, whole->n), n = 0;
     for (int32_t i = 0; i < whole->n; i++)
         if (u[i] == -(double)INFINITY) dropped[n++] = i;
-    for (int32_t j = 0; j < whole->m; j++) all[j] = j;
-    const pdx_cost *part = whole->ops->subset(rt, whole, dropped, n, all, whole->m);
+    const pdx_cost *part = whole->ops->subset(rt, whole, dropped, n, NULL, whole->m);
     double *found = PDX_NEW(rt, double, n);
     const double reg = run->settings->reg;
     pdx_row_transform(rt, part, v, found);

@@ -24,6 +24,7 @@ typedef struct {
     const double *a, *b;
     const double *start_u, *start_v; /* the caller's potentials if all are finite, else NULL */
     double eps;
+    double mass_doubt; /* what the rounding of the caller's weights may leave impossible to move */
 
     pdx_plan plan;      /* the best feasible plan; with reg, the last iterate */
     double value;       /* its objective; +inf until there is one */

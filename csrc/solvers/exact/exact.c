@@ -1,7 +1,152 @@
+/* The exact solve: where its first potentials come from, and when they must be given up. */
 #include "solvers/solvers.h"
 
-void pdx_solve_exact(pdx_run *run) {
-    pdx_fail(run->rt, PDX_ERROR_ARGUMENT, "this method is not available");
+#include "runtime/order.h"
+#include "solvers/exact/approach.h"
+#include "solvers/exact/candidates.h"
+
+#define COARSEN_ABOVE 128 /* rows and columns together */
+#define BALANCE_ABOVE 400
+#define DIGITS_AT_RISK 0x1p14
+
+typedef struct {
+    const double *v;
+    pdx_pairs pairs;
+    double scale; /* the costs that matter are about this large; infinite if that is not known */
+} guess;
+
+static void solve_from(pdx_run *run, guess from, pdx_approach approach, bool rough) {
+    const int64_t mark = pdx_mark(run->rt);
+    pdx_start start;
+    if (pdx_prepare_start(run, from.v, from.pairs, from.scale, approach, &start)) {
+        start.rough = rough;
+        pdx_run_simplex(run, start);
+    } else {
+        run->status = PDX_INFEASIBLE;
+    }
+    pdx_release(run->rt, mark);
 }
 
-void pdx_finish_exact(pdx_run *run, const double *v) { (void)v, pdx_solve_exact(run); }
+/* A constant moved from v to u changes nothing but the digits that both have left. A column that
+ * the guess could not reach starts at zero. */
+static void centre_on_zero(double *v, int32_t m) {
+    for (int32_t j = 0; j < m; j++)
+        if (!(fabs(v[j]) < 0x1p900)) v[j] = 0;
+    const double middle = pdx_median(v, m);
+    for (int32_t j = 0; j < m; j++) v[j] -= middle;
+}
+
+/* Each column's least cost, once each row's least is taken off. */
+static guess cold_guess(pdx_run *run, double scale) {
+    double *u = PDX_NEW(run->rt, double, run->n), *v = PDX_ZEROS(run->rt, double, run->m);
+    pdx_row_transform(run->rt, run->cost, v, u);
+    for (int32_t i = 0; i < run->n; i++)
+        if (!isfinite(u[i])) u[i] = 0;
+    pdx_column_transform(run->rt, run->cost, u, v);
+    run->passes += 2;
+    centre_on_zero(v, run->m);
+    return (guess){v, {0}, scale};
+}
+
+/* Whether potentials far larger than the costs in use have rounded away digits that matter, as
+ * happens when a guess was made on the scale of a barrier. Gives the typical size of those costs.
+ */
+static bool digits_lost(const pdx_run *run, double *scale) {
+    const pdx_plan *plan = &run->plan;
+    double *costs = PDX_NEW(run->rt, double, plan->count), mean_cost = 0, mean_potential = 0;
+    int32_t nonzero = 0;
+    for (int64_t k = 0; k < plan->count; k++) {
+        costs[nonzero] = fabs(pdx_entry(run->cost, plan->rows[k], plan->columns[k]));
+        mean_cost += plan->mass[k] * costs[nonzero];
+        nonzero += costs[nonzero] > 0;
+    }
+    const double typical = *scale = pdx_median_size(costs, nonzero);
+    pdx_free(run->rt, costs);
+    for (int32_t j = 0; j < run->m; j++) mean_potential += run->b[j] * fabs(run->v[j]);
+    return mean_potential > DIGITS_AT_RISK * fmax(typical, mean_cost) ||
+           pdx_median_size(run->v, run->m) > DIGITS_AT_RISK * typical;
+}
+
+static bool is_large(const pdx_run *run, double lines) {
+    return run->settings->method == PDX_AUTO && run->n + run->m > lines && run->n > 1 && run->m > 1;
+}
+
+static pdx_approach approach_for(const pdx_run *run) {
+    return is_large(run, BALANCE_ABOVE) ? PDX_BALANCED : PDX_AS_GIVEN;
+}
+
+static double *group_weights(pdx_runtime *rt, const double *weights, const int32_t *group,
+                             int32_t count, int32_t groups) {
+    double *sums = PDX_ZEROS(rt, double, groups);
+    for (int32_t k = 0; k < count; k++) sums[group[k]] += weights[k];
+    return sums;
+}
+
+/* Solves the problem between groups of lines, and so on down. `v` is NULL if that is no help. */
+static guess coarse_guess(pdx_run *run) {
+    pdx_runtime *rt = run->rt;
+    if (!run->cost->ops->coarsen || !is_large(run, COARSEN_ABOVE) || pdx_limit_reached(run))
+        return (guess){0};
+    double *v = PDX_NEW(rt, double, run->m);
+    const int64_t mark = pdx_mark(rt);
+    const pdx_coarsening coarse = run->cost->ops->coarsen(rt, run->cost, run->a, run->b);
+    const int32_t n = coarse.cost->n, m = coarse.cost->m;
+    pdx_settings settings;
+    pdx_default_settings(&settings);
+    settings.time_limit = run->settings->time_limit;
+    pdx_run small = {rt,
+                     &settings,
+                     coarse.cost,
+                     n,
+                     m,
+                     group_weights(rt, run->a, coarse.row_group, run->n, n),
+                     group_weights(rt, run->b, coarse.column_group, run->m, m),
+                     .mass_doubt = run->mass_doubt,
+                     .value = INFINITY,
+                     .lower_bound = -INFINITY,
+                     .u = PDX_ZEROS(rt, double, n),
+                     .v = PDX_ZEROS(rt, double, m)};
+    const guess coarser = coarse_guess(&small);
+    solve_from(&small, coarser.v ? coarser : cold_guess(&small, INFINITY), approach_for(&small),
+               true);
+    run->passes += (small.passes * coarse.cost->work + coarse.bridge->work) / run->cost->work;
+
+    guess found = {0};
+    if (small.status != PDX_INFEASIBLE) {
+        pdx_column_transform(rt, coarse.bridge, small.u, v);
+        centre_on_zero(v, run->m);
+        found = (guess){v, pdx_refine_plan(rt, run->cost, &coarse, &small.plan), INFINITY};
+        pdx_outlast(rt, found.pairs.pairs);
+    }
+    pdx_free_plan(rt, &small.plan);
+    pdx_release(rt, mark);
+    return found;
+}
+
+/* `from.v` is NULL for a cold start, which is also the remedy for lost digits. */
+static void solve_and_check(pdx_run *run, guess from) {
+    const pdx_approach approach = approach_for(run);
+    if (approach == PDX_BALANCED) pdx_enter_stage(run, "scaling");
+    pdx_enter_stage(run, "simplex");
+    solve_from(run, from.v ? from : cold_guess(run, INFINITY), approach, false);
+    double scale;
+    if (run->status == PDX_OPTIMAL && digits_lost(run, &scale))
+        solve_from(run, cold_guess(run, scale), approach, false);
+    if (run->status != PDX_INFEASIBLE) pdx_record(run, run->value, 0);
+}
+
+void pdx_finish_exact(pdx_run *run, const double *v) {
+    double *centred = PDX_COPY(run->rt, double, v, run->m);
+    centre_on_zero(centred, run->m);
+    solve_and_check(run, (guess){centred, {0}, INFINITY});
+}
+
+void pdx_solve_exact(pdx_run *run) {
+    if (run->start_v) {
+        pdx_finish_exact(run, run->start_v);
+        return;
+    }
+    const guess from = coarse_guess(run);
+    if (from.v) pdx_enter_stage(run, "coarse");
+    solve_and_check(run, from);
+}

@@ -19,6 +19,7 @@ double pdx_listed_cost(pdx_runtime *rt, const pdx_cost *cost, const pdx_plan *pl
 
 typedef struct {
     double left, lost; /* the weight not yet placed is left + lost */
+    double behind;     /* the weight of this line and of all that were settled into it */
     int64_t entries;   /* the exclusive or of the entries still at this line */
     int32_t degree;
 } line;
@@ -35,19 +36,26 @@ bool pdx_settle_forest(pdx_runtime *rt, pdx_plan *plan, const double *a, int32_t
     const int64_t mark = pdx_mark(rt);
     line *lines = PDX_NEW(rt, line, n + m);
     double *settled = PDX_NEW(rt, double, plan->count);
-    for (int32_t x = 0; x < n + m; x++) lines[x] = (line){.left = x < n ? a[x] : b[x - n]};
+    for (int32_t x = 0; x < n + m; x++) {
+        const double weight = x < n ? a[x] : b[x - n];
+        lines[x] = (line){.left = weight, .behind = weight};
+    }
     for (int64_t k = 0; k < plan->count; k++) {
         line *ends[] = {&lines[plan->rows[k]], &lines[n + plan->columns[k]]};
         for (int end = 0; end < 2; end++) ends[end]->entries ^= k, ends[end]->degree++;
     }
     int64_t done = 0;
-    for (int32_t start = 0; start < n + m; start++)
-        for (int32_t x = start, y; lines[x].degree == 1; x = y, done++) {
+    for (int32_t start = 0; start < 2 * (n + m); start++)
+        for (int32_t x = start % (n + m), y; lines[x].degree == 1; x = y, done++) {
             const int64_t k = lines[x].entries;
             y = x < n ? n + plan->columns[k] : plan->rows[k];
+            /* The totals' last digits may disagree: let that end up in a heavy line. */
+            if (start < n + m && lines[x].behind > 0x1p20 * lines[y].behind) break;
             const double before = plan->mass[k] * mass, after = lines[x].left + lines[x].lost;
-            /* An entry no larger than the rounding of its neighbours is better left as it is. */
-            const bool sound = fabs(after - before) <= fmin(DRIFT * mass, 0x1p-30 * before);
+            /* An entry lost in the rounding of the weights behind it is better left as it is. */
+            const bool sound =
+                fabs(after - before) <= DRIFT * mass && after > 0x1p-40 * lines[x].behind;
+            lines[y].behind += lines[x].behind;
             settled[k] = sound ? after : before;
             place(&lines[y], sound ? lines[x].left : before);
             if (sound) place(&lines[y], lines[x].lost);

@@ -1,0 +1,183 @@
+#include "solvers/exact/finish.h"
+
+#include "runtime/order.h"
+#include "solvers/exact/completion.h"
+#include "solvers/exact/forest.h"
+#include "solvers/exact/simplex.h"
+
+#define GROWTH 4
+#define LARGEST_RADIUS 0x1p1000
+/* Unmoved mass below the first is rounding. Below the second it may be, so it is worth a few more
+ * steps of growth but never a barrier. */
+#define NO_MASS 0x1p-51
+#define LITTLE_MASS 0x1p-45
+#define STEPS_FOR_LITTLE_MASS 2
+
+typedef struct {
+    pdx_run *run;
+    pdx_simplex simplex;
+    double *u, *v, *least;
+    bool limited; /* a limit has come, but no plan of finite cost is known yet */
+} finish;
+
+static void offer_flows(finish *f) {
+    pdx_plan plan;
+    const double paid = pdx_read_flows(&f->simplex, f->run->a, f->run->b, &plan);
+    pdx_offer_plan(f->run, &plan, paid + pdx_complete_plan(f->run, &plan));
+}
+
+/* Prices every pair, which also bounds the optimum from below, and adds the best violators. The
+ * test is stricter than the simplex's own, so it never finds an arc that the simplex has. */
+static int64_t price_all_pairs(finish *f) {
+    pdx_run *run = f->run;
+    pdx_read_potentials(&f->simplex, f->u, f->v);
+    /* One margin per row covers the rounding of all ordinary columns; the others bring their own.
+     */
+    const double ordinary = 16 * pdx_median_size(f->v, run->m), margin = 2 * PDX_PRICE_TOLERANCE;
+    for (int32_t j = 0; j < run->m; j++)
+        if (fabs(f->v[j]) > ordinary) f->v[j] -= margin * fabs(f->v[j]);
+    for (int32_t i = 0; i < run->n; i++)
+        f->u[i] -= margin * (fabs(f->u[i]) + ordinary) + 2 * f->simplex.floor;
+    const pdx_selection violators = {f->v, f->u, (int)4, (int)2};
+    const pdx_pairs found = pdx_select(run->rt, run->cost, &violators, f->least);
+    run->passes++;
+    pdx_offer_feasible_potentials(run, f->least, f->v);
+    pdx_add_arcs(&f->simplex, found);
+    pdx_free(run->rt, found.pairs);
+    return found.count;
+}
+
+/* Unmoved mass must cross from the lines that spill to those that draw. Adds the best such pairs,
+ * and returns the least reduced cost among them: infinite if there is none, and so no plan. */
+static double cross_the_cut(finish *f) {
+    pdx_run *run = f->run;
+    pdx_runtime *rt = run->rt;
+    const int64_t mark = pdx_mark(rt);
+    bool *spilling = PDX_NEW(rt, bool, run->n + run->m);
+    int32_t *rows = PDX_NEW(rt, int32_t, run->n), *columns = PDX_NEW(rt, int32_t, run->m);
+    int32_t n = 0, m = 0;
+    pdx_read_spilling(&f->simplex, spilling);
+    pdx_read_potentials(&f->simplex, f->u, f->v);
+    for (int32_t i = 0; i < run->n; i++)
+        if (spilling[i]) rows[n++] = i;
+    for (int32_t j = 0; j < run->m; j++)
+        if (!spilling[run->n + j]) f->v[m] = f->v[j], columns[m++] = j;
+    const pdx_cost *cut = run->cost->ops->subset(rt, run->cost, rows, n, columns, m);
+    const pdx_pairs found = pdx_select(rt, cut, &(pdx_selection){f->v, NULL, 1, 1}, f->least);
+    run->passes += cut->work / run->cost->work;
+    double nearest = INFINITY;
+    for (pdx_pair *pair = found.pairs; pair < found.pairs + found.count; pair++) {
+        nearest = fmin(nearest, fmin(f->least[pair->row] - f->u[rows[pair->row]], 0x1p1023));
+        *pair = (pdx_pair){rows[pair->row], columns[pair->column], pair->cost};
+    }
+    /* A difference that overflowed must not pass for a forbidden pair. */
+    if (found.count == 0 && pdx_survey(rt, cut).least < (double)INFINITY) nearest = 0x1p1023;
+    pdx_add_arcs(&f->simplex, found);
+    pdx_release(rt, mark);
+    return nearest;
+}
+
+static void grow_box(finish *f, double by_at_least) {
+    const double radius = fmax(GROWTH * f->simplex.radius, f->simplex.radius + by_at_least);
+    if (radius > LARGEST_RADIUS)
+        pdx_fail(f->run->rt, PDX_ERROR_RANGE, "the costs are too near the largest float64");
+    pdx_set_radius(&f->simplex, radius);
+}
+
+/* The flows and the last pricing are optimal together, so they replace whatever was best. */
+static void accept_optimum(finish *f) {
+    pdx_run *run = f->run;
+    pdx_plan plan;
+    pdx_read_flows(&f->simplex, run->a, run->b, &plan);
+    run->lower_bound = -INFINITY;
+    if (!isfinite(pdx_offer_feasible_potentials(run, f->least, f->v)))
+        pdx_fail(run->rt, PDX_ERROR_RANGE, "the costs are too near the largest float64");
+    pdx_place_light_lines(run, &plan);
+    run->value = INFINITY;
+    pdx_offer_plan(run, &plan, pdx_listed_cost(run->rt, run->cost, &plan));
+    run->status = PDX_OPTIMAL;
+}
+
+/* A limit ends the solve only once there is a plan to return. */
+static bool stop_at_limit(finish *f, bool optimised) {
+    pdx_run *run = f->run;
+    if (!pdx_limit_reached(run)) {
+        if (optimised && !f->limited) return false;
+        run->status = PDX_ITERATION_LIMIT;
+    }
+    offer_flows(f);
+    f->limited = true;
+    f->simplex.pivot_limit = INT64_MAX;
+    f->simplex.deadline = INFINITY;
+    return isfinite(run->value);
+}
+
+static void iterate(finish *f, pdx_start start) {
+    pdx_run *run = f->run;
+    const bool watched = !start.rough && (!pdx_wants_exact(run) || run->rt->control.progress);
+    double unmoved_before = INFINITY;
+    int little_steps = 0;
+    for (;;) {
+        const int64_t pivots_before = f->simplex.pivots;
+        const bool optimised = pdx_optimise(&f->simplex);
+        const double unmoved = pdx_unmoved(&f->simplex);
+        run->iterations += f->simplex.pivots - pivots_before;
+        if (stop_at_limit(f, optimised)) return;
+        if (watched) {
+            offer_flows(f);
+            if (pdx_gap_closed(run)) return;
+            pdx_record(run, NAN, 2 * unmoved);
+        }
+        little_steps += unmoved < LITTLE_MASS;
+        const bool moved =
+            unmoved < NO_MASS || (unmoved < LITTLE_MASS && little_steps > STEPS_FOR_LITTLE_MASS);
+        /* While the candidates take up the mass quickly, they need no help. */
+        const bool helped = f->simplex.radius < 2 * start.slack ||
+                            unmoved < 0.25 * unmoved_before || unmoved < LITTLE_MASS;
+        unmoved_before = unmoved;
+        if (!moved && helped) {
+            grow_box(f, 0);
+            continue;
+        }
+        if (moved && start.rough && f->simplex.radius < 8 * start.slack) {
+            offer_flows(f);
+            pdx_read_potentials(&f->simplex, run->u, run->v);
+            run->status = PDX_CONVERGED;
+            return;
+        }
+        const int64_t added = price_all_pairs(f);
+        if (moved && (added == 0 || (start.rough && added < (run->n + run->m) / 32))) break;
+        if (watched && pdx_gap_closed(run)) return;
+        if (moved || added > (run->n + run->m) / 32) continue;
+        const bool stuck = added == 0 && f->simplex.pivots == pivots_before;
+        const double nearest = stuck ? cross_the_cut(f) : 0;
+        if (isfinite(nearest)) {
+            /* Growth that has stopped helping would only run the potentials out of range. */
+            if (added == 0 || f->simplex.radius < 0x1p30 * start.slack) grow_box(f, nearest);
+        } else if (unmoved <= run->mass_doubt) {
+            price_all_pairs(f);
+            break;
+        } else {
+            run->status = PDX_INFEASIBLE;
+            return;
+        }
+    }
+    accept_optimum(f);
+}
+
+void pdx_run_simplex(pdx_run *run, pdx_start start) {
+    pdx_runtime *rt = run->rt;
+    const int64_t mark = pdx_mark(rt), limit = run->settings->max_iterations;
+    finish f = {run,
+                pdx_new_simplex(rt, run->a, start.u, run->n, run->b, start.v, run->m, start.radius),
+                start.u,
+                start.v,
+                PDX_NEW(rt, double, run->n),
+                false};
+    pdx_add_arcs(&f.simplex, start.pairs);
+    pdx_free(rt, start.pairs.pairs);
+    if (limit >= 0) f.simplex.pivot_limit = limit;
+    f.simplex.deadline = run->settings->time_limit;
+    iterate(&f, start);
+    pdx_release(rt, mark);
+}

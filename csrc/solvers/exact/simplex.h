@@ -1,0 +1,53 @@
+/* A network simplex on a growing set of candidate arcs, with its potentials held in a box.
+ *
+ * It solves the paper's penalised problem rather than the transport problem itself: mass may stay
+ * unmoved, at a price of centre + radius for each line, which is to say that no potential exceeds
+ * that. With the centre near the optimum and a small radius, the tree is many small trees, and
+ * pivots are cheap. The radius then grows until no mass is left, so no big constant is ever needed.
+ */
+#ifndef PDX_SIMPLEX_H
+#define PDX_SIMPLEX_H
+
+#include "cost/select.h"
+#include "solvers/exact/tree.h"
+
+typedef struct {
+    int32_t *tail, *head;
+    double *cost;
+    int64_t count, room;
+} pdx_arcs;
+
+typedef struct {
+    pdx_runtime *rt;
+    int32_t n, m;
+    pdx_tree tree;
+    int32_t *node_of; /* by line */
+    double *centre;   /* by line: u, then v */
+    double radius;
+    pdx_arcs arcs;
+    pdx_arcs shortlist; /* those near enough to entering to be priced between full scans */
+    int64_t renumbered_at, next_poll; /* in the tree's effort */
+    double floor;                     /* a reduced cost must be this far below zero to count */
+    int64_t faint_pivots;             /* those whose reduced cost may have been rounding */
+    int64_t pivots;
+    int64_t pivot_limit; /* pdx_optimise stops at this count, or at this time */
+    double deadline;
+} pdx_simplex;
+
+pdx_simplex pdx_new_simplex(pdx_runtime *rt, const double *a, const double *u, int32_t n,
+                            const double *b, const double *v, int32_t m, double radius);
+void pdx_add_arcs(pdx_simplex *simplex, pdx_pairs pairs);
+void pdx_set_radius(pdx_simplex *simplex, double radius);
+
+/* Pivots to the optimum over the arcs so far. Returns false if a limit came first. */
+bool pdx_optimise(pdx_simplex *simplex);
+
+/* The mass that is not yet moved. */
+double pdx_unmoved(const pdx_simplex *simplex);
+void pdx_read_potentials(const pdx_simplex *simplex, double *u, double *v);
+/* The arcs that carry flow, with room for n + m more entries. Returns their cost. */
+double pdx_read_flows(const pdx_simplex *simplex, const double *a, const double *b, pdx_plan *plan);
+/* By line: whether its part of the tree spills into the root, rather than draws from it. */
+void pdx_read_spilling(const pdx_simplex *simplex, bool *spilling);
+
+#endif

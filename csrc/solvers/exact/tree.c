@@ -1,0 +1,179 @@
+#include "solvers/exact/tree.h"
+
+#include <math.h>
+#include <string.h>
+
+pdx_tree pdx_new_tree(pdx_runtime *rt, const double *a, int32_t n, const double *b, int32_t m) {
+    const int32_t count = n + m + 1;
+    pdx_tree tree = {.count = count, .nodes = PDX_NEW(rt, pdx_node, count)};
+    tree.cost = PDX_ZEROS(rt, double, 2 * (int64_t)count);
+    tree.potential = tree.cost + count;
+    tree.next = PDX_NEW(rt, int32_t, 5 * (int64_t)count);
+    tree.previous = tree.next + count;
+    tree.last = tree.previous + count;
+    tree.line = tree.last + count;
+    tree.path = tree.line + count;
+    for (int32_t x = 0; x < count; x++) {
+        tree.nodes[x] = x == PDX_ROOT ? (pdx_node){-1, 2 * count, 0}
+                        : x <= n      ? (pdx_node){PDX_ROOT, 3, a[x - 1]}
+                                      : (pdx_node){PDX_ROOT, 2, b[x - 1 - n]};
+        tree.next[x] = x + 1 < count ? x + 1 : PDX_ROOT;
+        tree.previous[x] = x == PDX_ROOT ? count - 1 : x - 1;
+        tree.last[x] = x == PDX_ROOT ? count - 1 : x;
+        tree.line[x] = x - 1;
+    }
+    return tree;
+}
+
+static inline void link_nodes(pdx_tree *tree, int32_t first, int32_t second) {
+    tree->next[first] = second;
+    tree->previous[second] = first;
+}
+
+/* Every subtree from x upwards that ended at `old` now ends at `end`. */
+static inline void move_end(pdx_tree *tree, int32_t x, int32_t old, int32_t end) {
+    for (; x >= 0 && tree->last[x] == old; x = tree->nodes[x].parent) tree->last[x] = end;
+}
+
+/* One side of a cycle, from an end of the entering arc up to just below the apex. */
+typedef struct {
+    const int32_t *nodes;
+    int32_t step, length; /* node k is nodes[k step] */
+} branch;
+
+/* Cuts the arc above the branch's node `cut`, turns that subtree over so that the branch's first
+ * node is its top, and hangs it from `hook`. Returns the subtree's last node. */
+static int32_t rehang(pdx_tree *tree, branch from, int32_t cut, int32_t hook, double cost,
+                      double flow) {
+    pdx_node *nodes = tree->nodes;
+    const int32_t top = from.nodes[0], old_top = from.nodes[cut * from.step];
+    const int32_t moved = nodes[old_top].size & ~1, old_end = tree->last[old_top];
+    const int32_t before = tree->previous[old_top];
+    move_end(tree, nodes[old_top].parent, old_end, before);
+    link_nodes(tree, before, tree->next[old_end]);
+
+    /* In the new order each node of the stem is followed by what it had before the stem's child,
+     * then by what it had after, and then by its old parent. */
+    int32_t end = tree->last[top], child_end = end;
+    int32_t before_child = tree->previous[top], after_child = tree->next[end];
+    int32_t parent = hook, size = moved;
+    for (int32_t k = 0; k <= cut; k++) {
+        const int32_t x = from.nodes[k * from.step];
+        if (k > 0) {
+            const int32_t before_x = tree->previous[x], x_end = tree->last[x];
+            link_nodes(tree, end, x);
+            end = before_child;
+            if (x_end != child_end) {
+                link_nodes(tree, end, after_child);
+                end = child_end = x_end;
+                after_child = tree->next[x_end];
+            }
+            before_child = before_x;
+        }
+        const pdx_node old = nodes[x];
+        const double old_cost = tree->cost[x];
+        nodes[x] = (pdx_node){parent, size | (old.size & 1), flow};
+        tree->cost[x] = cost;
+        parent = x, size = moved - (old.size & ~1), flow = old.flow, cost = old_cost;
+    }
+    for (int32_t k = 0; k <= cut; k++) tree->last[from.nodes[k * from.step]] = end;
+
+    link_nodes(tree, end, tree->next[hook]);
+    link_nodes(tree, hook, top);
+    move_end(tree, hook, hook, end);
+    return end;
+}
+
+/* Walks in from both ends, so that two chains of loads overlap. */
+static void shift_run(pdx_tree *tree, int32_t first, int32_t end, int32_t count, double shift) {
+    const int32_t *next = tree->next, *previous = tree->previous;
+    double *potential = tree->potential;
+    tree->effort += count;
+    for (; count > 1; count -= 2, first = next[first], end = previous[end]) {
+        potential[first] += shift;
+        potential[end] += shift;
+    }
+    if (count) potential[first] += shift;
+}
+
+void pdx_pivot(pdx_tree *tree, int32_t tail, int32_t head, double cost) {
+    pdx_node *nodes = tree->nodes;
+    /* Climb from whichever end has the smaller subtree until the two meet. The tail's side fills
+     * the scratch from the front, and the head's from the back. */
+    int32_t *front = tree->path, *back = tree->path + tree->count - 1;
+    branch sides[2] = {{front, 1, 0}, {back, -1, 0}};
+    for (int32_t x = tail, y = head; x != y;) {
+        if (nodes[x].size < nodes[y].size)
+            *front++ = x, x = nodes[x].parent;
+        else
+            *back-- = y, y = nodes[y].parent;
+    }
+    sides[0].length = (int32_t)(front - sides[0].nodes);
+    sides[1].length = (int32_t)(sides[1].nodes - back);
+    tree->effort += sides[0].length + sides[1].length;
+
+    /* Rows and columns alternate, so flow falls on every other arc from each end. Of those that
+     * reach zero, the last on the way from the apex through the entering arc leaves. */
+    double flow = INFINITY;
+    int32_t side = 0, cut = 0;
+    for (int32_t k = 0; k < sides[0].length; k += 2)
+        if (nodes[sides[0].nodes[k]].flow < flow) flow = nodes[sides[0].nodes[k]].flow, cut = k;
+    for (int32_t k = 0; k < sides[1].length; k += 2)
+        if (nodes[sides[1].nodes[-k]].flow <= flow)
+            flow = nodes[sides[1].nodes[-k]].flow, cut = k, side = 1;
+
+    const branch from = sides[side], to = sides[!side];
+    const int32_t moved = nodes[from.nodes[cut * from.step]].size & ~1;
+    double change = -flow;
+    for (int32_t k = 0; k < from.length; k++, change = -change) {
+        pdx_node *node = &nodes[from.nodes[k * from.step]];
+        node->flow += change;
+        node->size -= k > cut ? moved : 0;
+    }
+    change = -flow;
+    for (int32_t k = 0; k < to.length; k++, change = -change) {
+        pdx_node *node = &nodes[to.nodes[k * to.step]];
+        node->flow += change;
+        node->size += moved;
+    }
+
+    const double reduced = cost - (tree->potential[tail] - tree->potential[head]);
+    const int32_t end = rehang(tree, from, cut, side ? tail : head, cost, flow);
+    shift_run(tree, from.nodes[0], end, moved / 2, side ? -reduced : reduced);
+}
+
+void pdx_renumber_tree(pdx_runtime *rt, pdx_tree *tree, int32_t *renamed) {
+    const int32_t count = tree->count;
+    const int64_t mark = pdx_mark(rt);
+    const pdx_node *nodes = PDX_COPY(rt, pdx_node, tree->nodes, count);
+    const double *cost = PDX_COPY(rt, double, tree->cost, count);
+    const int32_t *line = PDX_COPY(rt, int32_t, tree->line, count);
+    for (int32_t k = 0, x = PDX_ROOT; k < count; k++, x = tree->next[x]) {
+        renamed[x] = k;
+        tree->nodes[k] =
+            (pdx_node){k ? renamed[nodes[x].parent] : -1, nodes[x].size, nodes[x].flow};
+        tree->cost[k] = cost[x];
+        tree->line[k] = line[x];
+    }
+    for (int32_t k = 0; k < count; k++) {
+        link_nodes(tree, k, k + 1 < count ? k + 1 : PDX_ROOT);
+        tree->last[k] = k + tree->nodes[k].size / 2 - 1;
+    }
+    pdx_release(rt, mark);
+    pdx_refresh_potentials(rt, tree);
+}
+
+void pdx_refresh_potentials(pdx_runtime *rt, pdx_tree *tree) {
+    double *potential = tree->potential, *rest = PDX_NEW(rt, double, tree->count);
+    potential[PDX_ROOT] = rest[PDX_ROOT] = 0;
+    for (int32_t x = tree->next[PDX_ROOT]; x != PDX_ROOT; x = tree->next[x]) {
+        const int32_t parent = tree->nodes[x].parent;
+        const double above = potential[parent];
+        const double step = pdx_is_row(&tree->nodes[x]) ? tree->cost[x] : -tree->cost[x];
+        const double sum = above + step, absorbed = sum - above;
+        const double lost = (above - (sum - absorbed)) + (step - absorbed) + rest[parent];
+        potential[x] = sum + lost;
+        rest[x] = lost - (potential[x] - sum);
+    }
+    pdx_free(rt, rest);
+}

@@ -1,0 +1,51 @@
+/* The basis of the network simplex: a spanning tree over the rows, the columns and a root.
+ *
+ * Flow runs from rows to columns. A row may also spill into the root, and a column draw from it. So
+ * the arc above a row always points up, and the arc above a column down. An arc's reduced cost is
+ * its cost less (potential[tail] - potential[head]), and is zero in the tree.
+ *
+ * The tree is strongly feasible: the arc above a column always carries flow. That keeps pivots that
+ * move no flow from cycling. */
+#ifndef PDX_TREE_H
+#define PDX_TREE_H
+
+#include "runtime/runtime.h"
+
+#define PDX_ROOT 0
+
+typedef struct {
+    int32_t parent;
+    int32_t size; /* twice the nodes in the subtree, plus one for a row */
+    double flow;  /* on the arc above */
+} pdx_node;
+
+/* Nodes are renumbered as the tree changes; `line` holds each one's row i, or n + its column j. */
+typedef struct {
+    int32_t count; /* with the root */
+    pdx_node *nodes;
+    double *cost; /* of the arc above */
+    double *potential;
+    int32_t *next, *previous; /* a ring in preorder */
+    int32_t *last;            /* of the subtree, in that order */
+    int32_t *line;
+    int32_t *path;  /* scratch for a cycle */
+    int64_t effort; /* nodes visited by pivots */
+} pdx_tree;
+
+static inline bool pdx_is_row(const pdx_node *node) { return node->size & 1; }
+
+/* The star: line k is node k + 1, with all its weight on its arc to the root, whose cost is left to
+ * the caller. */
+pdx_tree pdx_new_tree(pdx_runtime *rt, const double *a, int32_t n, const double *b, int32_t m);
+
+/* Brings in an arc whose reduced cost is negative. */
+void pdx_pivot(pdx_tree *tree, int32_t tail, int32_t head, double cost);
+
+/* Numbers the nodes in preorder, so that subtrees and most paths are contiguous in memory, and
+ * writes each old node's new number to `renamed`. */
+void pdx_renumber_tree(pdx_runtime *rt, pdx_tree *tree, int32_t *renamed);
+
+/* Recomputes the potentials from the costs, each correctly rounded however deep it lies. */
+void pdx_refresh_potentials(pdx_runtime *rt, pdx_tree *tree);
+
+#endif
