@@ -3,6 +3,8 @@
 
 #include <math.h>
 
+#define SURVEYED_UP_TO 2e7 /* entries of a cost that can bound itself */
+
 void pdx_fail_invalid_cost(pdx_runtime *rt) {
     pdx_fail(rt, PDX_ERROR_COST, "the cost contains NaN or -inf");
 }
@@ -26,7 +28,7 @@ static void survey_row(void *context, const pdx_row *row) {
 
 pdx_range pdx_survey(pdx_runtime *rt, const pdx_cost *cost) {
     pdx_range range = {INFINITY, -INFINITY, cost->entries < (double)cost->n * cost->m};
-    if (cost->ops->bounds) return cost->ops->bounds(cost);
+    if (cost->ops->bounds && cost->entries > SURVEYED_UP_TO) return cost->ops->bounds(cost);
     pdx_sweep sweep = pdx_new_sweep(rt, cost);
     survey_pass pass = {rt->kernels, PDX_NEW(rt, survey_part, sweep.workers)};
     for (int k = 0; k < sweep.workers; k++)

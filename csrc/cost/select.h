@@ -20,6 +20,7 @@ typedef struct {
     const double *v;
     const double *u;         /* only pairs with C_ij - v_j < u_i qualify; NULL: every allowed one */
     int per_row, per_column; /* at most PDX_MOST_PICKS; per_row at least 1 */
+    double reach; /* with u: `least` need not be exact above u_i + reach, and may stop there */
 } pdx_selection;
 
 /* Lists each row's best qualifying pair, and pairs that are among the few best of their row or

@@ -15,7 +15,8 @@ static int picks(double usual, int32_t own, int32_t other) {
 /* Adds the best pairs at start->v, which also gives a lower bound. */
 static bool pick_candidates(pdx_run *run, pdx_start *start, double scale) {
     pdx_runtime *rt = run->rt;
-    const pdx_selection best = {start->v, NULL, picks(8, run->n, run->m), picks(6, run->m, run->n)};
+    const pdx_selection best = {start->v, NULL, picks(8, run->n, run->m), picks(6, run->m, run->n),
+                                0};
     const pdx_pairs picked = pdx_select(rt, run->cost, &best, start->u);
     run->passes++;
     for (int32_t i = 0; i < run->n; i++) {

@@ -36,9 +36,13 @@ static int64_t price_all_pairs(finish *f) {
     const double ordinary = 16 * pdx_median_size(f->v, run->m), margin = 2 * PDX_PRICE_TOLERANCE;
     for (int32_t j = 0; j < run->m; j++)
         if (fabs(f->v[j]) > ordinary) f->v[j] -= margin * fabs(f->v[j]);
-    for (int32_t i = 0; i < run->n; i++)
-        f->u[i] -= margin * (fabs(f->u[i]) + ordinary) + 2 * f->simplex.floor;
-    const pdx_selection violators = {f->v, f->u, (int)4, (int)2};
+    double widest = 0;
+    for (int32_t i = 0; i < run->n; i++) {
+        const double own = margin * (fabs(f->u[i]) + ordinary) + 2 * f->simplex.floor;
+        f->u[i] -= own;
+        widest = PDX_MAX(widest, own);
+    }
+    const pdx_selection violators = {f->v, f->u, (int)4, (int)2, 2 * widest};
     const pdx_pairs found = pdx_select(run->rt, run->cost, &violators, f->least);
     run->passes++;
     pdx_offer_feasible_potentials(run, f->least, f->v);
@@ -63,7 +67,7 @@ static double cross_the_cut(finish *f) {
     for (int32_t j = 0; j < run->m; j++)
         if (!spilling[run->n + j]) f->v[m] = f->v[j], columns[m++] = j;
     const pdx_cost *cut = run->cost->ops->subset(rt, run->cost, rows, n, columns, m);
-    const pdx_pairs found = pdx_select(rt, cut, &(pdx_selection){f->v, NULL, 1, 1}, f->least);
+    const pdx_pairs found = pdx_select(rt, cut, &(pdx_selection){f->v, NULL, 1, 1, 0}, f->least);
     run->passes += cut->work / run->cost->work;
     double nearest = INFINITY;
     for (pdx_pair *pair = found.pairs; pair < found.pairs + found.count; pair++) {

@@ -1,0 +1,89 @@
+#include "cost/cloud.h"
+
+#include <math.h>
+
+#include "cost/kd.h"
+
+#define FINEST_RUN 4 /* the tree's order is resolved this far, for merging */
+
+/* The last panel is padded with its last point. */
+static double *panels_of(pdx_runtime *rt, const pdx_cloud *cloud, const int32_t *order) {
+    const int64_t slots = (int64_t)pdx_panel_count(cloud->count) * PDX_PANEL;
+    double *panels = PDX_NEW(rt, double, slots * cloud->dimension);
+    for (int64_t k = 0; k < slots; k++) {
+        const int32_t place = (int32_t)PDX_MIN(k, cloud->count - 1);
+        const double *point = pdx_point(cloud, order ? order[place] : place);
+        for (int32_t d = 0; d < cloud->dimension; d++)
+            panels[(k / PDX_PANEL * cloud->dimension + d) * PDX_PANEL + k % PDX_PANEL] = point[d];
+        if (k % 4096 == 4095) pdx_poll(rt);
+    }
+    return panels;
+}
+
+/* Writes the cell at `at` and those inside it, and its corners to low and high. */
+static void build_cell(const pdx_cloud *cloud, pdx_cell *cells, int32_t *leaves, int32_t at,
+                       int32_t first, int32_t count, double *low, double *high) {
+    pdx_cell *cell = &cells[at];
+    *cell = (pdx_cell){.first = first, .count = count, .skip = at + 2 * pdx_panel_count(count) - 1};
+    if (pdx_is_leaf(cell)) {
+        leaves[first / PDX_PANEL] = at;
+        for (int32_t d = 0; d < cloud->dimension; d++) {
+            low[d] = INFINITY, high[d] = -INFINITY;
+            for (int32_t k = first; k < first + count; k++) {
+                const double x = pdx_point(cloud, cloud->order[k])[d];
+                low[d] = PDX_MIN(low[d], x), high[d] = PDX_MAX(high[d], x);
+            }
+        }
+    } else {
+        const int32_t half = pdx_kd_split(count);
+        double other_low[PDX_TREE_DIMENSION], other_high[PDX_TREE_DIMENSION];
+        build_cell(cloud, cells, leaves, at + 1, first, half, low, high);
+        build_cell(cloud, cells, leaves, cells[at + 1].skip, first + half, count - half, other_low,
+                   other_high);
+        for (int32_t d = 0; d < cloud->dimension; d++)
+            low[d] = PDX_MIN(low[d], other_low[d]), high[d] = PDX_MAX(high[d], other_high[d]);
+    }
+    for (int32_t d = 0; d < cloud->dimension; d++) {
+        cell->centre[d] = low[d] / 2 + high[d] / 2;
+        cell->radius[d] = fmax(high[d] - cell->centre[d], cell->centre[d] - low[d]);
+    }
+}
+
+const pdx_cloud *pdx_new_cloud(pdx_runtime *rt, const double *points, int32_t count,
+                               int32_t dimension, bool with_tree) {
+    pdx_cloud *cloud = PDX_NEW(rt, pdx_cloud, 1);
+    *cloud = (pdx_cloud){.count = count, .dimension = dimension, .points = points};
+    cloud->panels = panels_of(rt, cloud, NULL);
+    if (!with_tree) return cloud;
+    cloud->order = pdx_kd_order(rt, points, count, dimension, FINEST_RUN);
+    cloud->ordered_panels = panels_of(rt, cloud, cloud->order);
+    cloud->cell_count = 2 * pdx_panel_count(count) - 1;
+    pdx_cell *cells = PDX_NEW(rt, pdx_cell, cloud->cell_count);
+    int32_t *leaves = PDX_NEW(rt, int32_t, pdx_panel_count(count));
+    double low[PDX_TREE_DIMENSION], high[PDX_TREE_DIMENSION];
+    build_cell(cloud, cells, leaves, 0, 0, count, low, high);
+    cloud->cells = cells;
+    cloud->leaves = leaves;
+    return cloud;
+}
+
+const pdx_cloud *pdx_merge_cloud(pdx_runtime *rt, const pdx_cloud *cloud, const double *weights,
+                                 int32_t size, int32_t *group) {
+    const int32_t dimension = cloud->dimension, groups = (cloud->count + size - 1) / size;
+    const int32_t *order = cloud->order
+                               ? cloud->order
+                               : pdx_kd_order(rt, cloud->points, cloud->count, dimension, size);
+    double *centres = PDX_NEW(rt, double, (int64_t)groups *dimension);
+    for (int32_t g = 0; g < groups; g++) {
+        double *centre = centres + (int64_t)g * dimension, total = 0;
+        for (int32_t k = g * size; k < PDX_MIN((g + 1) * size, cloud->count); k++) {
+            const double *point = pdx_point(cloud, order[k]);
+            total += weights[order[k]];
+            const double share = weights[order[k]] / total;
+            for (int32_t d = 0; d < dimension; d++)
+                centre[d] = k == g * size ? point[d] : centre[d] + share * (point[d] - centre[d]);
+            group[order[k]] = g;
+        }
+    }
+    return pdx_new_cloud(rt, centres, groups, dimension, cloud->order != NULL);
+}
