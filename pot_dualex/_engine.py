@@ -47,6 +47,28 @@ def _solve_shrunk(a: Array | None, b: Array | None, cost: CostData, **options: A
     )
 
 
+def _add_report(
+    options: dict[str, Any], progress: Progress, eps: float, rtol: float, tol: float | None
+) -> GapBar | None:
+    """Put ``progress`` among the options. Returns the bar, if any, for the caller to close."""
+    bar = None
+    if callable(progress):
+        options["report"] = progress
+    elif progress not in (None, False, True):
+        raise TypeError(f"progress must be True, False or a callable, not {progress!r}")
+    elif progress:
+        options["report"] = bar = GapBar(eps, rtol, tol)
+    return bar
+
+
+def _feasible(outcome: Outcome, cost_name: str) -> Outcome:
+    if outcome.status == "infeasible":
+        raise InfeasibleError(
+            f"no plan moves a to b without a pair that {cost_name} forbids (infinite or missing)"
+        )
+    return outcome
+
+
 def solve(
     a: Any,
     b: Any,
@@ -89,13 +111,8 @@ def solve(
         options["potentials"] = _starting_potentials(potentials_init, cost)
     a, b = weights("a", a, cost, 0), weights("b", b, cost, 1)
 
-    bar = outcome = None
-    if callable(progress):
-        options["report"] = progress
-    elif progress not in (None, False, True):
-        raise TypeError(f"progress must be True, False or a callable, not {progress!r}")
-    elif progress:
-        options["report"] = bar = GapBar(eps, rtol, None if reg is None else tol)
+    bar = _add_report(options, progress, eps, rtol, None if reg is None else tol)
+    outcome = None
     try:
         outcome = _native.solve(a, b, cost, method, cancelled=cancelled, **options)
     except (CostError, RangeError) as error:
@@ -107,8 +124,31 @@ def solve(
     finally:
         if bar is not None:
             bar.close(outcome is not None and outcome.status in ("optimal", "converged"))
-    if outcome.status == "infeasible":
-        raise InfeasibleError(
-            f"no plan moves a to b without a pair that {cost_name} forbids (infinite or missing)"
-        )
-    return outcome
+    return _feasible(outcome, cost_name)
+
+
+def solve_many(
+    a: Array,
+    b: Array,
+    cost: CostData,
+    *,
+    tol: float,
+    threads: int | None,
+    time_limit: float | None,
+    progress: Progress,
+    cost_name: str,
+    **options: Any,
+) -> list[Outcome]:
+    """An entropic `solve` for each row of ``b``. The weights, reg and tol are already checked."""
+    if time_limit is not None:
+        options["time_limit"] = number("time_limit", time_limit)
+    bar = _add_report(options, progress, 0.0, 0.0, tol)
+    outcomes: list[Outcome] = []
+    try:
+        outcomes = _native.solve_many(a, b, cost, threads=thread_count(threads), tol=tol, **options)
+    except CostError as error:
+        raise CostError(describe_invalid_entry(cost_name, cost) or str(error)) from None
+    finally:
+        if bar is not None:
+            bar.close({outcome.status for outcome in outcomes} == {"converged"})
+    return [_feasible(outcome, cost_name) for outcome in outcomes]

@@ -49,6 +49,7 @@ _CODES = {
     name: getattr(lib, f"PDX_{name.upper()}")
     for name in (*METHODS, *METRICS, "dense", "sparse", "points", "grid")
 }
+NORMS = {"l1": lib.PDX_NORM_1, "l2": lib.PDX_NORM_2, "max": lib.PDX_NORM_MAX}
 _FLOAT64, _INT32 = np.dtype(np.float64), np.dtype(np.int32)
 _REPORT = np.dtype([(name, np.float64) for name in Report._fields])
 _DOUBLES = ffi.typeof("double[]")
@@ -229,6 +230,28 @@ def solve(
         return _outcome(result, *cost.shape)
     finally:
         lib.pdx_free_result(result)
+
+
+def solve_many(
+    a: Array | None,
+    b: Array,
+    cost: CostData,
+    method: str = "auto",
+    report: Callable[[Report], object] | None = None,
+    threads: int = 0,
+    **fields: float,
+) -> list[Outcome]:
+    """Call ``pdx_solve_many`` with the rows of ``b``."""
+    problem = ffi.new("pdx_problem *")
+    _describe(problem.cost, cost)
+    problem.a, problem.b = _doubles(a), _doubles(b)
+    settings, _handle = _new_settings(method, report, None, None, threads, fields)
+    results = ffi.new("pdx_result[]", len(b))
+    try:
+        _check(lib.pdx_solve_many(problem, len(b), settings, results), results[0].message)
+        return [_outcome(result, *cost.shape) for result in results]
+    finally:
+        lib.pdx_free_result(results)
 
 
 def _matrix_call(

@@ -179,6 +179,11 @@ void pdx_default_settings(pdx_settings *settings);
 pdx_error pdx_solve(const pdx_problem *problem, const pdx_settings *settings, pdx_result *result);
 void pdx_free_result(pdx_result *result);
 
+/* With reg > 0, solves for each of the `count` vectors that lie end to end at problem->b, sharing
+ * each read of the kernel where it can. results[0] holds the message and owns all the memory. */
+pdx_error pdx_solve_many(const pdx_problem *problem, int32_t count, const pdx_settings *settings,
+                         pdx_result *results);
+
 /* In the calls below `control` may be NULL, and `message` is NULL or PDX_MESSAGE_SIZE bytes. */
 
 /* Writes the cost, or with `gibbs` that matrix, to the row-major n x m array `out`. */

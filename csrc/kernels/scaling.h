@@ -6,6 +6,7 @@ typedef struct {
     const double *x, *weights;
     double *dots, *sums;
     bool divide;
+    double *squares; /* unless NULL, gains sum_i K_ij^2 w_i / dots_i; only when dividing */
 } pdx_product;
 
 /* Dense rows go through the kernels this many at a time. */

@@ -17,62 +17,85 @@ VECTOR void load_entries(const void *k, bool narrow, int64_t at, int live, vd *l
     }
 }
 
-/* Takes the dots of `fresh` rows from row i on, and meanwhile spreads the `cached` rows before i
- * with weights w: the rows in the cache are worked on while the next ones arrive from memory. */
-VECTOR void product_block(const void *k, bool narrow, int64_t stride, int64_t i, int cached,
-                          int fresh, int32_t count, const pdx_product *product, vd *w) {
-    const double *x = product->x;
-    double *sums = product->sums;
-    vd dots[PDX_PRODUCT_ROWS], low, high;
-    for (int r = 0; r < PDX_PRODUCT_ROWS; r++) dots[r] = vd_set(0);
-    FOR_LANES(count, VF, {
-        const vd x_low = vd_load(x + j, live, 0), x_high = vd_load(x + j + VD, live - VD, 0);
-        for (int r = 0; r < fresh; r++) {
-            load_entries(k, narrow, (i + r) * stride + j, live, &low, &high);
-            dots[r] = vd_fma(high, x_high, vd_fma(low, x_low, dots[r]));
-        }
-        if (cached) {
-            vd sum_low = vd_load(sums + j, live, 0),
-               sum_high = vd_load(sums + j + VD, live - VD, 0);
-            for (int r = 0; r < cached; r++) {
-                load_entries(k, narrow, (i - cached + r) * stride + j, live, &low, &high);
-                sum_low = vd_fma(low, w[r], sum_low);
-                sum_high = vd_fma(high, w[r], sum_high);
-            }
-            vd_store(sums + j, live, sum_low);
-            vd_store(sums + j + VD, live - VD, sum_high);
-        }
-    });
-    for (int r = 0; r < fresh; r++) w[r] = vd_set(product_weight(product, i + r, vd_sum(dots[r])));
+/* The rows in a dense kernel, and what is known about them at compile time. */
+typedef struct {
+    const void *k;
+    int64_t stride;
+    int32_t count;
+    bool narrow, squared;
+} dense_rows;
+
+VECTOR void add_to(double *sums, int live, vd low, vd high) {
+    vd_store(sums, live, vd_add(vd_load(sums, live, 0), low));
+    vd_store(sums + VD, live - VD, vd_add(vd_load(sums + VD, live - VD, 0), high));
 }
 
-VECTOR void product_rows(const void *k, bool narrow, int64_t stride, int32_t rows, int32_t count,
-                         const pdx_product *product) {
+/* Takes the dots of `fresh` rows from row i on, and meanwhile spreads the `cached` rows before i
+ * with weights w: the rows in the cache are worked on while the next ones arrive from memory. */
+VECTOR void product_block(dense_rows rows, int64_t i, int cached, int fresh,
+                          const pdx_product *product, vd *w, vd *square_w) {
+    const double *x = product->x;
+    double *sums = product->sums, *squares = product->squares;
+    vd dots[PDX_PRODUCT_ROWS], low, high;
+    for (int r = 0; r < PDX_PRODUCT_ROWS; r++) dots[r] = vd_set(0);
+    FOR_LANES(rows.count, VF, {
+        const vd x_low = vd_load(x + j, live, 0), x_high = vd_load(x + j + VD, live - VD, 0);
+        for (int r = 0; r < fresh; r++) {
+            load_entries(rows.k, rows.narrow, (i + r) * rows.stride + j, live, &low, &high);
+            dots[r] = vd_fma(high, x_high, vd_fma(low, x_low, dots[r]));
+        }
+        vd sum_low = vd_set(0), sum_high = sum_low, square_low = sum_low, square_high = sum_low;
+        for (int r = 0; r < cached; r++) {
+            const int64_t at = (i - cached + r) * rows.stride + j;
+            load_entries(rows.k, rows.narrow, at, live, &low, &high);
+            sum_low = vd_fma(low, w[r], sum_low);
+            sum_high = vd_fma(high, w[r], sum_high);
+            if (!rows.squared) continue;
+            square_low = vd_fma(vd_mul(low, square_w[r]), low, square_low);
+            square_high = vd_fma(vd_mul(high, square_w[r]), high, square_high);
+        }
+        if (cached) add_to(sums + j, live, sum_low, sum_high);
+        if (cached && rows.squared) add_to(squares + j, live, square_low, square_high);
+    });
+    for (int r = 0; r < fresh; r++) {
+        const double dot = vd_sum(dots[r]), weight = product_weight(product, i + r, dot);
+        w[r] = vd_set(weight);
+        if (rows.squared) square_w[r] = vd_set(dot > 0 ? weight / dot : 0);
+    }
+}
+
+VECTOR void product_rows(dense_rows rows, int32_t height, const pdx_product *product) {
     enum {
         BLOCK = PDX_PRODUCT_ROWS
     };
-    vd w[BLOCK];
+    vd w[BLOCK], square_w[BLOCK];
     int64_t i = 0;
-    if (rows >= BLOCK) {
-        product_block(k, narrow, stride, 0, 0, BLOCK, count, product, w);
-        for (i = BLOCK; i + BLOCK <= rows; i += BLOCK)
-            product_block(k, narrow, stride, i, BLOCK, BLOCK, count, product, w);
-        product_block(k, narrow, stride, i, BLOCK, 0, count, product, w);
+    if (height >= BLOCK) {
+        product_block(rows, 0, 0, BLOCK, product, w, square_w);
+        for (i = BLOCK; i + BLOCK <= height; i += BLOCK)
+            product_block(rows, i, BLOCK, BLOCK, product, w, square_w);
+        product_block(rows, i, BLOCK, 0, product, w, square_w);
     }
-    for (; i < rows; i++) {
-        product_block(k, narrow, stride, i, 0, 1, count, product, w);
-        product_block(k, narrow, stride, i + 1, 1, 0, count, product, w);
+    for (; i < height; i++) {
+        product_block(rows, i, 0, 1, product, w, square_w);
+        product_block(rows, i + 1, 1, 0, product, w, square_w);
     }
 }
 
 KERNEL void product_floats(const float *k, int64_t stride, int32_t rows, int32_t count,
                            const pdx_product *product) {
-    product_rows(k, true, stride, rows, count, product);
+    if (product->squares)
+        product_rows((dense_rows){k, stride, count, true, true}, rows, product);
+    else
+        product_rows((dense_rows){k, stride, count, true, false}, rows, product);
 }
 
 KERNEL void product_doubles(const double *k, int64_t stride, int32_t rows, int32_t count,
                             const pdx_product *product) {
-    product_rows(k, false, stride, rows, count, product);
+    if (product->squares)
+        product_rows((dense_rows){k, stride, count, false, true}, rows, product);
+    else
+        product_rows((dense_rows){k, stride, count, false, false}, rows, product);
 }
 
 KERNEL void product_listed(const int64_t *start, const int32_t *columns, const double *k,
@@ -86,8 +109,12 @@ KERNEL void product_listed(const int64_t *start, const int32_t *columns, const d
         FOR_LANES(count, VD, {
             dot = vd_fma(vd_load(entries + j, live, 0), vd_gather(product.x, at + j, live), dot);
         });
-        const double w = product_weight(&product, i, vd_sum(dot));
+        const double total = vd_sum(dot), w = product_weight(&product, i, total);
         for (int64_t j = 0; j < count; j++) product.sums[at[j]] += w * entries[j];
+        if (!product.squares || !(total > 0)) continue;
+        const double square_w = w / total;
+        for (int64_t j = 0; j < count; j++)
+            product.squares[at[j]] += entries[j] * square_w * entries[j];
     }
 }
 

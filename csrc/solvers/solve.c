@@ -4,6 +4,8 @@
 #include <math.h>
 #include <string.h>
 
+#include "solvers/entropic/many.h"
+
 void pdx_default_settings(pdx_settings *settings) {
     *settings = (pdx_settings){.method = PDX_AUTO,
                                .tol = 1e-9,
@@ -18,6 +20,7 @@ typedef struct {
     const pdx_problem *problem;
     const pdx_settings *settings;
     pdx_result *result;
+    int32_t count; /* of results */
 } solve_call;
 
 static void solve(pdx_runtime *rt, void *argument) {
@@ -38,18 +41,41 @@ static void solve(pdx_runtime *rt, void *argument) {
     pdx_export_run(&run, call->result);
 }
 
-pdx_error pdx_solve(const pdx_problem *problem, const pdx_settings *settings, pdx_result *result) {
-    if (!result) return PDX_ERROR_ARGUMENT;
+static void solve_many(pdx_runtime *rt, void *argument) {
+    const solve_call *call = argument;
+    if (!call->problem || !call->settings || !call->problem->b)
+        pdx_fail(rt, PDX_ERROR_ARGUMENT, "problem, its b and settings must not be NULL");
+    const pdx_method method = call->settings->method;
+    if (!(call->settings->reg > 0) ||
+        (method != PDX_AUTO && method != PDX_SINKHORN && method != PDX_GREENKHORN))
+        pdx_fail(rt, PDX_ERROR_ARGUMENT,
+                 "several b need reg, and method auto, sinkhorn or greenkhorn");
+    pdx_solve_entropic_many(rt, call->problem, call->count, call->settings, call->result);
+}
+
+static pdx_error guarded(void (*body)(pdx_runtime *, void *), solve_call call) {
+    const pdx_settings *settings = call.settings;
+    pdx_result *result = call.result;
+    if (!result || call.count < 1) return PDX_ERROR_ARGUMENT;
+    const size_t bytes = (size_t)call.count * sizeof *result;
     char message[PDX_MESSAGE_SIZE] = "";
-    solve_call call = {problem, settings, result};
-    memset(result, 0, sizeof *result);
+    memset(result, 0, bytes);
     const pdx_error error = pdx_guarded(pdx_current_kernels(), settings ? &settings->control : NULL,
-                                        message, &result->storage, solve, &call);
+                                        message, &result->storage, body, &call);
     if (error != PDX_OK) {
-        memset(result, 0, sizeof *result);
+        memset(result, 0, bytes);
         memcpy(result->message, message, sizeof message);
     }
     return error;
+}
+
+pdx_error pdx_solve(const pdx_problem *problem, const pdx_settings *settings, pdx_result *result) {
+    return guarded(solve, (solve_call){problem, settings, result, 1});
+}
+
+pdx_error pdx_solve_many(const pdx_problem *problem, int32_t count, const pdx_settings *settings,
+                         pdx_result *results) {
+    return guarded(solve_many, (solve_call){problem, settings, results, count});
 }
 
 void pdx_free_result(pdx_result *result) {

@@ -33,6 +33,15 @@ void pdx_operator_absorb(pdx_operator *op, const double *z, double reg) {
     gibbs->alpha = 1 / reg;
 }
 
+void pdx_operator_level_columns(pdx_operator *op, double *s, double *z) {
+    pdx_gibbs gibbs = op->gibbs;
+    gibbs.s = s;
+    for (int32_t j = 0; j < op->cost->m; j++) gibbs.t[j] = 0;
+    pdx_column_transform(op->rt, op->cost, gibbs.u, gibbs.v);
+    pdx_gibbs_log_columns(op->rt, op->cost, &gibbs, z);
+    for (int32_t j = 0; j < op->cost->m; j++) z[j] = -z[j];
+}
+
 void pdx_operator_discard(pdx_operator *op) {
     pdx_free(op->rt, op->dense);
     op->dense = NULL;

@@ -28,7 +28,7 @@ typedef struct {
     int64_t stride;
     pdx_rows listed; /* its values are those of K */
     double work;     /* of a product, in entries read from memory */
-    double *partial; /* a vector of sums for each chunk and product */
+    double *partial; /* sums and squares for each chunk and product */
     int64_t partial_size;
 } pdx_operator;
 
@@ -36,6 +36,8 @@ typedef struct {
 pdx_operator pdx_new_operator(pdx_runtime *rt, const pdx_cost *cost, double reg, double offset);
 /* Multiplies column j by exp(z_j), and changes reg. Build before the next product. */
 void pdx_operator_absorb(pdx_operator *op, const double *z, double reg);
+/* Sets v, and the z to absorb, at which the columns of diag(exp(s)) K each sum to 1. */
+void pdx_operator_level_columns(pdx_operator *op, double *s, double *z);
 /* Each sets u. Every row must have an allowed pair. The first picks the form, float32 among them
  * if `may_round`; the second stores nothing. */
 void pdx_operator_build(pdx_operator *op, double depth, bool may_round);
@@ -43,7 +45,7 @@ void pdx_operator_unstore(pdx_operator *op, double depth);
 void pdx_operator_discard(pdx_operator *op);
 
 /* Overwrites the dots and sums of `count` products, which share one read of a stored kernel. The
- * computed form can only divide, and needs x >= 0. */
+ * computed form can only divide, needs x >= 0, and gives squares of zero. */
 void pdx_operator_apply(pdx_operator *op, const pdx_product *products, int count);
 /* A dividing product with the kernel computed from the cost in float64, down to `depth`. Unless
  * NULL, *paid is the cost of the plan diag(weights / dots) K diag(x). */

@@ -23,7 +23,7 @@ static void scale_rows(pdx_plain *plain) {
     plain->op.rt->kernels->array.exp(plain->z, m, plain->x);
     for (int32_t j = 0; j < m; j++) plain->x[j] *= plain->b[j];
     pdx_operator_apply(&plain->op,
-                       &(pdx_product){plain->x, plain->a, plain->dots, plain->sums, true}, 1);
+                       &(pdx_product){plain->x, plain->a, plain->dots, plain->sums, true, NULL}, 1);
     for (int32_t j = 0; j < m; j++) plain->columns[j] = plain->x[j] * plain->sums[j];
 }
 
@@ -34,15 +34,8 @@ static void rebuild(pdx_plain *plain) {
     pdx_operator_build(op, PDX_FULL_DEPTH, false);
 }
 
-/* Scales the columns of the matrix with the operator's u and the log scalings plain->s. */
 static void scale_columns_in_logs(pdx_plain *plain) {
-    pdx_operator *op = &plain->op;
-    pdx_gibbs gibbs = op->gibbs;
-    gibbs.s = plain->s;
-    memset(gibbs.t, 0, (size_t)op->cost->m * sizeof *gibbs.t);
-    pdx_column_transform(op->rt, op->cost, gibbs.u, gibbs.v);
-    pdx_gibbs_log_columns(op->rt, op->cost, &gibbs, plain->z);
-    for (int32_t j = 0; j < op->cost->m; j++) plain->z[j] = -plain->z[j];
+    pdx_operator_level_columns(&plain->op, plain->s, plain->z);
     rebuild(plain);
 }
 
@@ -102,3 +95,5 @@ const double *pdx_plain_columns(const pdx_plain *plain) { return plain->columns;
 double pdx_plain_error(const pdx_plain *plain, pdx_norm norm) {
     return pdx_distance(norm, plain->columns, plain->b, plain->op.cost->m);
 }
+
+void pdx_plain_discard(pdx_plain *plain) { pdx_operator_discard(&plain->op); }

@@ -13,6 +13,8 @@ typedef struct pdx_plain pdx_plain;
 pdx_plain *pdx_plain_new(pdx_runtime *rt, const pdx_cost *cost, const double *a, const double *b,
                          double reg, const double *start_u);
 void pdx_plain_advance(pdx_plain *plain, int64_t iterations);
+/* Frees the stored kernel, which no mark releases. The iterate stays readable. */
+void pdx_plain_discard(pdx_plain *plain);
 
 /* The iterate and its column sums, valid until the next advance. */
 pdx_gibbs pdx_plain_gibbs(pdx_plain *plain);

@@ -5,7 +5,7 @@
 #include <string.h>
 
 #define WORK_PER_CHUNK 32768.0
-#define WORK_PER_CHUNK_COLUMN 48.0 /* keeps a chunk's own sums small beside its work */
+#define WORK_PER_CHUNK_COLUMN 96.0 /* keeps a chunk's own sums small beside its work */
 #define MOST_CHUNKS 32
 #define SHARED_ENTRIES 16384 /* rows that stay in the cache while every product reads them */
 
@@ -15,9 +15,14 @@ typedef struct {
     int count, chunks;
 } stored_pass;
 
-static double *sums_of(const stored_pass *pass, int chunk, int k) {
-    if (chunk == 0) return pass->products[k].sums;
-    return pass->op->partial + ((int64_t)(chunk - 1) * pass->count + k) * pass->op->stride;
+/* Product k with the sums that a chunk adds to. */
+static pdx_product share_of(const stored_pass *pass, int chunk, int k) {
+    pdx_product product = pass->products[k];
+    if (chunk == 0) return product;
+    const int64_t stride = pass->op->stride;
+    product.sums = pass->op->partial + 2 * ((int64_t)(chunk - 1) * pass->count + k) * stride;
+    if (product.squares) product.squares = product.sums + stride;
+    return product;
 }
 
 static void apply_rows(const pdx_operator *op, int64_t first, int32_t rows, pdx_product product) {
@@ -47,13 +52,15 @@ static void apply_chunk(void *context, int chunk, int worker) {
     const int64_t cached = (int64_t)(SHARED_ENTRIES * (double)op->cost->n / op->work);
     const int64_t height =
         pass->count == 1 ? end : (cached / PDX_PRODUCT_ROWS + 2) * PDX_PRODUCT_ROWS;
-    for (int k = 0; k < pass->count; k++)
-        memset(sums_of(pass, chunk, k), 0, (size_t)op->cost->m * sizeof(double));
+    for (int k = 0; k < pass->count; k++) {
+        const pdx_product product = share_of(pass, chunk, k);
+        memset(product.sums, 0, (size_t)op->cost->m * sizeof(double));
+        if (product.squares) memset(product.squares, 0, (size_t)op->cost->m * sizeof(double));
+    }
     const uint64_t mode = pdx_flush_denormals();
     for (int64_t first = chunk_start(pass, chunk); first < end; first += height) {
         for (int k = 0; k < pass->count; k++) {
-            pdx_product product = pass->products[k];
-            product.sums = sums_of(pass, chunk, k);
+            const pdx_product product = share_of(pass, chunk, k);
             apply_rows(op, first, (int32_t)PDX_MIN(height, end - first), product);
         }
     }
@@ -72,15 +79,20 @@ void pdx_operator_apply(pdx_operator *op, const pdx_product *products, int count
         PDX_MIN(work / WORK_PER_CHUNK, PDX_MAX(2, op->work / op->cost->m / WORK_PER_CHUNK_COLUMN));
     stored_pass pass = {op, products, count, 1};
     while (2 * pass.chunks <= PDX_MIN(wanted, MOST_CHUNKS)) pass.chunks *= 2;
-    const int64_t size = (int64_t)(pass.chunks - 1) * count * op->stride;
+    const int64_t size = 2 * (int64_t)(pass.chunks - 1) * count * op->stride;
     if (size > op->partial_size) {
         pdx_free(rt, op->partial);
         op->partial = pdx_outlast(rt, PDX_NEW(rt, double, op->partial_size = size));
     }
     pdx_parallel(rt, pdx_workers(rt, pass.chunks, work), pass.chunks, apply_chunk, &pass);
-    for (int k = 0; k < count; k++)
-        for (int chunk = 1; chunk < pass.chunks; chunk++)
-            rt->kernels->array.axpy(1, sums_of(&pass, chunk, k), op->cost->m, products[k].sums);
+    for (int k = 0; k < count; k++) {
+        for (int chunk = 1; chunk < pass.chunks; chunk++) {
+            const pdx_product share = share_of(&pass, chunk, k);
+            rt->kernels->array.axpy(1, share.sums, op->cost->m, products[k].sums);
+            if (share.squares)
+                rt->kernels->array.axpy(1, share.squares, op->cost->m, products[k].squares);
+        }
+    }
 }
 
 /* A sweep carries two vectors only, so x goes into the exponent and comes off the sums later. */
@@ -160,6 +172,7 @@ static void separable_product(computed_pass *pass, double *paid) {
 void pdx_computed_product(const pdx_operator *op, double depth, const pdx_product *product,
                           double *paid) {
     const int64_t mark = pdx_mark(op->rt);
+    if (product->squares) memset(product->squares, 0, (size_t)op->cost->m * sizeof(double));
     computed_pass pass = {op, product, .gibbs = op->gibbs};
     pass.gibbs.t = PDX_NEW(op->rt, double, op->cost->m);
     for (int32_t j = 0; j < op->cost->m; j++) pass.gibbs.t[j] = op->gibbs.t[j] + log(product->x[j]);

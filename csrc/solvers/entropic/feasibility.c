@@ -1,0 +1,52 @@
+#include "solvers/entropic/feasibility.h"
+
+#include <stdlib.h>
+
+#define LEAST_SHORTFALL 1e-6 /* weights that were once float32 can miss by less */
+
+bool pdx_has_empty_line(const pdx_run *run) {
+    const int64_t mark = pdx_mark(run->rt);
+    double *u = PDX_NEW(run->rt, double, run->n), *v = PDX_ZEROS(run->rt, double, run->m);
+    bool empty = false;
+    pdx_row_transform(run->rt, run->cost, v, u);
+    for (int32_t i = 0; i < run->n; i++) empty |= isinf(u[i]) != 0, u[i] = 0;
+    pdx_column_transform(run->rt, run->cost, u, v);
+    for (int32_t j = 0; j < run->m; j++) empty |= isinf(v[j]) != 0;
+    pdx_release(run->rt, mark);
+    return empty;
+}
+
+typedef struct {
+    double height; /* a column's potential; for a row, the highest that it reaches */
+    double demand; /* negative for a row */
+} line;
+
+static void reach_of_row(void *context, const pdx_row *row) {
+    line *own = (line *)context + row->index;
+    for (int32_t k = 0; k < row->count; k++)
+        if (isfinite(row->cost[k])) own->height = PDX_MAX(own->height, row->by_column[0][k]);
+}
+
+/* Highest first, and rows before the columns that they reach. */
+static int by_height(const void *left, const void *right) {
+    const line *x = left, *y = right;
+    if (x->height != y->height) return x->height > y->height ? -1 : 1;
+    return (x->demand > y->demand) - (x->demand < y->demand);
+}
+
+bool pdx_has_starved_columns(const pdx_run *run, const double *v) {
+    const int32_t n = run->n, count = n + run->m;
+    line *lines = PDX_NEW(run->rt, line, count);
+    for (int32_t i = 0; i < n; i++) lines[i] = (line){-INFINITY, -run->a[i]};
+    for (int32_t j = 0; j < run->m; j++) lines[n + j] = (line){v[j], run->b[j]};
+    pdx_sweep sweep = pdx_new_sweep(run->rt, run->cost);
+    sweep.by_column[0] = v;
+    sweep.visit = reach_of_row;
+    sweep.context = lines;
+    pdx_run_sweep(run->rt, run->cost, &sweep);
+    qsort(lines, (size_t)count, sizeof *lines, by_height);
+    double unmet = 0, most = 0;
+    for (int32_t k = 0; k < count; k++) most = fmax(most, unmet += lines[k].demand);
+    pdx_free(run->rt, lines);
+    return most > LEAST_SHORTFALL;
+}

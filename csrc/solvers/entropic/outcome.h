@@ -1,0 +1,23 @@
+/* From an iterate to the figures of an entropic run. */
+#ifndef PDX_OUTCOME_H
+#define PDX_OUTCOME_H
+
+#include "solvers/run.h"
+
+/* Sets the run's potentials, value, lower bound and marginal error from a Gibbs matrix and its
+ * sums, and records them. */
+void pdx_record_iterate(pdx_run *run, const pdx_gibbs *gibbs, const double *rows,
+                        const double *columns, double objective);
+/* The same for the last iterate, which costs `paid`. A copy of it becomes the run's plan. */
+void pdx_conclude(pdx_run *run, const pdx_gibbs *gibbs, const double *rows, const double *columns,
+                  double paid, pdx_range range);
+
+/* pdx_limit_reached, and the cap on iterations too. */
+static inline bool pdx_any_limit_reached(pdx_run *run) {
+    const int64_t cap = run->settings->max_iterations;
+    if (cap < 0 || run->iterations < cap) return pdx_limit_reached(run);
+    run->status = PDX_ITERATION_LIMIT;
+    return true;
+}
+
+#endif

@@ -1,0 +1,233 @@
+"""POT's Sinkhorn functions. All but Greenkhorn run on one engine: see ``docs/entropic.rst``."""
+
+from typing import Any
+
+from .._engine import Progress
+from ._routing import stands_in
+from ._sinkhorn_methods import run
+from ._sinkhorn_solve import Extras
+
+
+@stands_in("bregman.sinkhorn")
+def sinkhorn(
+    a: Any,
+    b: Any,
+    M: Any,
+    reg: float,
+    method: str = "sinkhorn",
+    numItermax: int = 1000,
+    stopThr: float = 1e-9,
+    verbose: bool = False,
+    log: bool = False,
+    warn: bool = True,
+    warmstart: Any = None,
+    *,
+    threads: int | None = None,
+    progress: Progress = False,
+    time_limit: float | None = None,
+    accelerate: bool = True,
+    **kwargs: Any,
+) -> Any:
+    """The plan that minimises ``sum(P * M) + reg * sum(P * log(P))``, as ``ot.sinkhorn``.
+
+    Parameters
+    ----------
+    a, b : array_like
+        Weights with equal totals; ``[]`` is uniform. ``b`` may have shape ``(m, k)``.
+    M : array_like or sparse matrix
+        The ``(n, m)`` cost. An entry that is ``inf``, or missing, forbids its pair.
+    reg : float
+        The weight of the entropy, above zero.
+    method : str
+        ``"sinkhorn"``, ``"sinkhorn_log"``, ``"sinkhorn_stabilized"``,
+        ``"sinkhorn_epsilon_scaling"`` or ``"greenkhorn"``. The first four differ only in their
+        log and warm start.
+    numItermax : int
+        The most iterations.
+    stopThr : float
+        Stop at this 2-norm of the column error; for Greenkhorn, at this largest error.
+    verbose, log, warn : bool
+        Print the errors; return a log too; warn if the result has not converged.
+    warmstart : pair of array_like, optional
+        Log scalings; for the stabilized and epsilon-scaling methods, ``reg`` times those.
+    threads, progress, time_limit
+        As for :func:`transport`.
+    accelerate : bool
+        False gives POT's own iterates.
+
+    Returns
+    -------
+    array, or (array, dict) with ``log``
+        The plan, sparse if ``M`` is. With a 2-D ``b``, the ``k`` costs instead.
+    """
+    extras = Extras(threads, progress, time_limit, accelerate)
+    common = numItermax, stopThr, verbose, log, warn, warmstart, extras
+    return run(method, (a, b, M, reg), *common, kwargs)
+
+
+@stands_in("bregman.sinkhorn2")
+def sinkhorn2(
+    a: Any,
+    b: Any,
+    M: Any,
+    reg: float,
+    method: str = "sinkhorn",
+    numItermax: int = 1000,
+    stopThr: float = 1e-9,
+    verbose: bool = False,
+    log: bool = False,
+    warn: bool = False,
+    warmstart: Any = None,
+    *,
+    threads: int | None = None,
+    progress: Progress = False,
+    time_limit: float | None = None,
+    accelerate: bool = True,
+    **kwargs: Any,
+) -> Any:
+    """The cost ``sum(P * M)`` of the plan of :func:`sinkhorn`, without the entropy term.
+
+    The arguments are those of :func:`sinkhorn`. The plan itself is never formed.
+    """
+    extras = Extras(threads, progress, time_limit, accelerate)
+    common = numItermax, stopThr, verbose, log, warn, warmstart, extras
+    return run(method, (a, b, M, reg), *common, kwargs, wants_plan=False)
+
+
+@stands_in("bregman.sinkhorn_knopp")
+def sinkhorn_knopp(
+    a: Any,
+    b: Any,
+    M: Any,
+    reg: float,
+    numItermax: int = 1000,
+    stopThr: float = 1e-9,
+    verbose: bool = False,
+    log: bool = False,
+    warn: bool = True,
+    warmstart: Any = None,
+    *,
+    threads: int | None = None,
+    progress: Progress = False,
+    time_limit: float | None = None,
+    accelerate: bool = True,
+    **kwargs: Any,
+) -> Any:
+    """:func:`~pot_dualex.sinkhorn` with ``method="sinkhorn"``."""
+    extras = Extras(threads, progress, time_limit, accelerate)
+    common = numItermax, stopThr, verbose, log, warn, warmstart, extras
+    return run("sinkhorn", (a, b, M, reg), *common, {})
+
+
+@stands_in("bregman.sinkhorn_log")
+def sinkhorn_log(
+    a: Any,
+    b: Any,
+    M: Any,
+    reg: float,
+    numItermax: int = 1000,
+    stopThr: float = 1e-9,
+    verbose: bool = False,
+    log: bool = False,
+    warn: bool = True,
+    warmstart: Any = None,
+    *,
+    threads: int | None = None,
+    progress: Progress = False,
+    time_limit: float | None = None,
+    accelerate: bool = True,
+    **kwargs: Any,
+) -> Any:
+    """:func:`~pot_dualex.sinkhorn` with ``method="sinkhorn_log"``."""
+    extras = Extras(threads, progress, time_limit, accelerate)
+    common = numItermax, stopThr, verbose, log, warn, warmstart, extras
+    return run("sinkhorn_log", (a, b, M, reg), *common, {})
+
+
+@stands_in("bregman.greenkhorn")
+def greenkhorn(
+    a: Any,
+    b: Any,
+    M: Any,
+    reg: float,
+    numItermax: int = 10000,
+    stopThr: float = 1e-9,
+    verbose: bool = False,
+    log: bool = False,
+    warn: bool = True,
+    warmstart: Any = None,
+    *,
+    threads: int | None = None,
+    progress: Progress = False,
+    time_limit: float | None = None,
+    accelerate: bool = True,
+) -> Any:
+    """:func:`~pot_dualex.sinkhorn` with ``method="greenkhorn"``. An iteration scales one line."""
+    extras = Extras(threads, progress, time_limit, accelerate)
+    common = numItermax, stopThr, verbose, log, warn, warmstart, extras
+    return run("greenkhorn", (a, b, M, reg), *common, {})
+
+
+@stands_in("bregman.sinkhorn_stabilized")
+def sinkhorn_stabilized(
+    a: Any,
+    b: Any,
+    M: Any,
+    reg: float,
+    numItermax: int = 1000,
+    tau: float = 1e3,
+    stopThr: float = 1e-9,
+    warmstart: Any = None,
+    verbose: bool = False,
+    print_period: int = 20,
+    log: bool = False,
+    warn: bool = True,
+    *,
+    threads: int | None = None,
+    progress: Progress = False,
+    time_limit: float | None = None,
+    accelerate: bool = True,
+    **kwargs: Any,
+) -> Any:
+    """:func:`~pot_dualex.sinkhorn` with ``method="sinkhorn_stabilized"``. ``tau`` is unused."""
+    extras = Extras(threads, progress, time_limit, accelerate)
+    common = numItermax, stopThr, verbose, log, warn, warmstart, extras
+    return run("sinkhorn_stabilized", (a, b, M, reg), *common, {"print_period": print_period})
+
+
+@stands_in("bregman.sinkhorn_epsilon_scaling")
+def sinkhorn_epsilon_scaling(
+    a: Any,
+    b: Any,
+    M: Any,
+    reg: float,
+    numItermax: int = 100,
+    epsilon0: float = 1e4,
+    numInnerItermax: int = 100,
+    tau: float = 1e3,
+    stopThr: float = 1e-9,
+    warmstart: Any = None,
+    verbose: bool = False,
+    print_period: int = 10,
+    log: bool = False,
+    warn: bool = True,
+    *,
+    threads: int | None = None,
+    progress: Progress = False,
+    time_limit: float | None = None,
+    accelerate: bool = True,
+    **kwargs: Any,
+) -> Any:
+    """:func:`~pot_dualex.sinkhorn` with ``method="sinkhorn_epsilon_scaling"``.
+
+    It takes at most ``numItermax * numInnerItermax`` iterations. ``epsilon0`` applies only with
+    ``accelerate=False``; ``tau`` and ``print_period`` are unused.
+    """
+    extras = Extras(threads, progress, time_limit, accelerate)
+    common = numItermax, stopThr, verbose, log, warn, warmstart, extras
+    return run(
+        "sinkhorn_epsilon_scaling",
+        (a, b, M, reg),
+        *common,
+        {"epsilon0": epsilon0, "numInnerItermax": numInnerItermax},
+    )
