@@ -41,7 +41,7 @@ def split(sources: Any, targets: Any, first_diagonal: int, workers: int) -> Iter
     """Blocks that hold once each pair ``(i, j)`` with ``j - i >= first_diagonal``."""
     n, m = sources.shape[0], targets.shape[0]
     # Many blocks to a worker, so that all finish together and the progress bar moves.
-    pairs = max(1, min(n * m // max(128, 32 * workers), _MOST_PAIRS))
+    pairs = max(1, min(n * m // max(64, 32 * workers), _MOST_PAIRS))
     width = max(1, min(m, max(math.isqrt(pairs), pairs // max(n, 1))))
     height = pairs // width
     for top in range(0, n, height):

@@ -9,8 +9,6 @@ import distributed
 
 from .blocks import Block, Job, Solved
 
-_LEAST_WORKERS = 16  # a cluster may yet grow, and an adaptive one grows by its backlog
-
 
 class _SharedJob(distributed.WorkerPlugin):  # type: ignore[misc]
     """The scheduler keeps a plugin, and sends it once to each worker that is there or joins.
@@ -29,7 +27,7 @@ def _solve_block(plugin: str, block: Block) -> Solved:
 
 def open_cluster(
     stack: ExitStack, client: Any, job: Job
-) -> tuple[int, Callable[[Block], Any], Callable[[set[Any]], set[Any]]]:
+) -> tuple[int, Callable[[Block], Any], Callable[[set[Any]], dict[Any, Solved]]]:
     """How many blocks run at once, how to submit one, and how to wait for some."""
     if client.asynchronous:
         raise TypeError("executor must be a Dask Client made with asynchronous=False")
@@ -37,11 +35,16 @@ def open_cluster(
     client.register_plugin(_SharedJob(job), name=plugin)
     stack.callback(client.unregister_worker_plugin, plugin)
 
+    completed = distributed.as_completed(loop=client.loop)
+    stack.callback(completed.clear)
+
     def submit(block: Block) -> Any:
-        return client.submit(_solve_block, plugin, block, pure=False)
+        future = client.submit(_solve_block, plugin, block, pure=False)
+        completed.add(future)
+        return future
 
-    def finished(pending: set[Any]) -> set[Any]:
-        with client.as_current():
-            return set(distributed.wait(pending, return_when="FIRST_COMPLETED").done)
+    def finished(_pending: set[Any]) -> dict[Any, Solved]:
+        done = completed.next_batch()
+        return dict(zip(done, client.gather(done), strict=True))  # one round trip for them all
 
-    return max(sum(client.nthreads().values()), _LEAST_WORKERS), submit, finished
+    return max(sum(client.nthreads().values()), 1), submit, finished

@@ -13,6 +13,8 @@ from .. import _native
 from .._types import CostData
 from .blocks import Block, Job, Solved
 
+_LEAST_BACKLOG = 64  # a cluster may yet grow, and an adaptive one grows by its backlog
+
 
 class Engine:
     """Keeps a bounded number of blocks in flight, and drops those that are left at the end."""
@@ -22,7 +24,7 @@ class Engine:
         stack: ExitStack,
         workers: int,
         submit: Callable[[Block], Any],
-        finished: Callable[[set[Any]], set[Any]],
+        finished: Callable[[set[Any]], dict[Any, Solved]],
     ) -> None:
         self.workers = workers
         self._submit, self._finished = submit, finished
@@ -32,22 +34,23 @@ class Engine:
     def run(self, blocks: Iterator[Block]) -> Iterator[Solved]:
         """The solved blocks, in any order."""
         while True:
-            room = 4 * self.workers - len(self._pending)
+            room = max(_LEAST_BACKLOG, 4 * self.workers) - len(self._pending)
             self._pending.update(map(self._submit, islice(blocks, room)))
             if not self._pending:
                 return
-            for future in self._finished(self._pending):
-                self._pending.remove(future)
-                yield future.result()
+            finished = self._finished(self._pending)
+            self._pending.difference_update(finished)
+            yield from finished.values()
 
     def _cancel(self) -> None:
         for future in self._pending:
             future.cancel()
 
 
-def _finished(pending: set[Any]) -> set[Any]:
+def _finished(pending: set[Any]) -> dict[Any, Solved]:
     # The timeout lets Python see a Ctrl-C that was delivered to another thread.
-    return futures.wait(pending, 0.05, futures.FIRST_COMPLETED).done
+    done = futures.wait(pending, 0.05, futures.FIRST_COMPLETED).done
+    return {future: future.result() for future in done}
 
 
 def open_engine(
@@ -66,7 +69,7 @@ def open_engine(
         executor = stack.enter_context(futures.ThreadPoolExecutor(workers, "pot_dualex"))
     else:
         # The Executor interface does not tell its size, but most keep the standard library's name.
-        workers = getattr(executor, "_max_workers", None) or max(64, os.cpu_count() or 1)
+        workers = getattr(executor, "_max_workers", None) or os.cpu_count() or 1
     job = Job(cost, {**options, "threads": threads or 1})
 
     distributed = sys.modules.get("distributed")
