@@ -10,7 +10,7 @@
 
 #define FIRST_SHARPNESS 40.0 /* typical difference of costs over the first stage's reg */
 #define COOLING 4.0
-#define LOOSEST_GOAL 0.03
+#define LOOSEST_GOAL 0.1
 #define GOAL_PER_LEVEL 2.0 /* slow errors that a stage leaves grow, in units of reg, as reg falls  \
                             */
 
@@ -18,16 +18,18 @@
 #define LEAST_DEPTH 16.0
 #define LARGEST_SPREAD 60.0 /* of z, before it goes into the kernel */
 #define LEAST_SUM 1e-15     /* of a column against its weight, before it is raised in logs */
-#define FAR_TRAVEL 150.0    /* of z in a stage: a larger reg would get there sooner */
+#define EXTREME_SUM 100.0
+#define FAR_TRAVEL 300.0 /* of z in a stage: a larger reg would get there sooner */
 #define HEATING 16.0
 
 #define TRUNCATED_SPREAD 1.5 /* the same for a listed kernel, over its depth */
 #define LOCAL_STEPS 6        /* a new stage's first errors are local: cheap steps remove those */
 #define LOCAL_ERROR 1e-3
-#define NEWTON_GOAL 1e-2  /* of the usual one, since Newton's last digits are cheap */
-#define RATE_WINDOW 10    /* steps over which the rate of convergence is measured */
-#define NEWTON_PRICE 10.0 /* quasi-Newton steps that cost as much as gaining a factor e by Newton  \
-                           */
+#define NEWTON_GOAL 1e-2 /* of the usual one, since Newton's last digits are cheap */
+#define RATE_WINDOW 8    /* steps over which the rate of convergence is measured */
+/* Quasi-Newton steps that take as long as Newton needs to lower the error by a factor e. */
+#define NEWTON_PRICE 10.0
+#define DENSE_NEWTON_PRICE 22.0
 #define ROUNDING_FLOOR 1e-13
 
 typedef enum {
@@ -121,9 +123,19 @@ static void correct_target(annealing *state) {
     pdx_ascent_retarget(ascent);
 }
 
-static void step(annealing *state, bool newton) {
+static bool has_extreme_column(const pdx_ascent *ascent) {
+    bool extreme = false;
+    for (int32_t j = 0; j < ascent->m; j++)
+        extreme |= ascent->here.sums[j] > EXTREME_SUM || ascent->here.sums[j] < 1 / EXTREME_SUM;
+    return extreme;
+}
+
+/* Sinkhorn's own step needs no bound on its length, so it suits the start of a stage. */
+static void step(annealing *state, bool first, bool newton) {
     pdx_run *run = state->run;
-    if (newton) {
+    if (first && has_extreme_column(&state->ascent)) {
+        pdx_ascent_aim_plainly(&state->ascent, LARGEST_SPREAD * 2);
+    } else if (newton) {
         if (!state->newton_named) pdx_enter_stage(run, "newton");
         state->newton_named = true;
         run->passes += pdx_newton_direction(&state->op, &state->ascent);
@@ -138,7 +150,7 @@ static void step(annealing *state, bool newton) {
 /* How a stage has been going. */
 typedef struct {
     int steps, idle, failed_checks; /* idle: since the error last fell by a tenth */
-    double best, earlier;
+    double best, earlier[2], travel;
 } progress;
 
 static bool is_stuck(const annealing *state, progress *so_far, double error, bool newton) {
@@ -150,23 +162,30 @@ static bool is_stuck(const annealing *state, progress *so_far, double error, boo
 
 static void watch_rate(annealing *state, progress *so_far) {
     if (so_far->steps % RATE_WINDOW) return;
-    const double gained = log(so_far->earlier / so_far->best);
+    const bool dense = state->op.form == PDX_FLOATS;
+    const double gained = log(so_far->earlier[0] / so_far->best) / 2; /* in each of two windows */
     const double wanted = log(so_far->best / state->goal);
-    if (so_far->steps >= 2 * RATE_WINDOW && gained * NEWTON_PRICE < RATE_WINDOW && gained < wanted)
+    if (so_far->steps >= 3 * RATE_WINDOW &&
+        gained * (dense ? DENSE_NEWTON_PRICE : NEWTON_PRICE) < RATE_WINDOW && gained < wanted)
         state->newton = true;
-    so_far->earlier = so_far->best;
+    so_far->earlier[0] = so_far->earlier[1];
+    so_far->earlier[1] = so_far->best;
 }
 
 static double travel(annealing *state) {
     double *moved = state->ascent.direction;
-    for (int32_t j = 0; j < state->run->m; j++) moved[j] = state->op.gibbs.v[j] - state->first_v[j];
+    for (int32_t j = 0; j < state->run->m; j++) {
+        const double mass = state->ascent.b[j] + state->ascent.here.columns[j];
+        const bool matters = mass * state->run->m > state->goal;
+        moved[j] = matters ? state->op.gibbs.v[j] - state->first_v[j] : 0;
+    }
     return pdx_spread(moved, state->run->m) / state->level;
 }
 
 static stage_end run_stage(annealing *state) {
     pdx_run *run = state->run;
     pdx_ascent *ascent = &state->ascent;
-    progress so_far = {.best = INFINITY, .earlier = INFINITY};
+    progress so_far = {.best = INFINITY, .earlier = {INFINITY, INFINITY}};
     state->depth = fmax(LEAST_DEPTH, DEPTH_MARGIN - log(fmax(state->goal, 1e-16)));
     ascent->remembered = 0;
     rebuild(state);
@@ -198,15 +217,18 @@ static stage_end run_stage(annealing *state) {
                 run->status = PDX_INFEASIBLE;
                 return STOPPED;
             }
-            if (travel(state) > state->far && state->level < state->range.most - state->range.least)
-                return FAR_AWAY;
+            const double far = travel(state);
+            if (state->level < state->range.most - state->range.least) {
+                if (far > state->far) return FAR_AWAY;
+                if (far > so_far.travel + spread / 2) so_far.travel = far, so_far.idle = 0;
+            }
             rebuild(state);
         }
         const bool newton = state->newton && (so_far.steps >= LOCAL_STEPS || error < LOCAL_ERROR) &&
                             state->op.form != PDX_COMPUTED;
         if (is_stuck(state, &so_far, error, newton)) return STUCK;
         watch_rate(state, &so_far);
-        step(state, newton);
+        step(state, so_far.steps == 0, newton);
     }
 }
 
@@ -232,17 +254,17 @@ static stage_end run_stages(annealing *state, double typical) {
     for (;;) {
         const int64_t before = run->iterations;
         state->last = state->level == reg;
-        state->goal = fmin(loosest, GOAL_PER_LEVEL * state->level / typical) *
-                      (state->newton ? NEWTON_GOAL : 1);
+        state->goal = fmin(loosest, GOAL_PER_LEVEL * state->level / typical *
+                                        (state->newton ? NEWTON_GOAL : 1));
         state->goal = state->last ? tol : fmax(state->goal, fmax(tol, ROUNDING_FLOOR));
         const stage_end end = run_stage(state);
         if (end == STOPPED || (state->last && end != FAR_AWAY)) return end;
         if (end == FAR_AWAY) {
             const double error =
                 pdx_distance(PDX_NORM_1, state->ascent.here.columns, run->b, run->m);
-            /* Without a lower error to show for it, do not go round the same stages for ever. */
-            if (earlier_level > 0 && 0.1 * error > loosest) state->far *= 4;
-            loosest = fmin(loosest, 0.05 * error);
+            /* Each time round the same stages asks more of them, or lets them travel further. */
+            if (earlier_level > 0 && loosest < fmax(tol, ROUNDING_FLOOR)) state->far *= 4;
+            loosest = fmin(loosest * (earlier_level > 0 ? 0.1 : 1), 0.05 * error);
             state->level *= HEATING;
             earlier_level = 0;
             cooling = COOLING;

@@ -4,7 +4,6 @@
 #include <string.h>
 
 #define LONGEST_STEP 12.0
-#define LONGEST_PLAIN_STEP 300.0
 #define QUADRATIC_STEP 0.5 /* within it, slopes alone tell whether F rose */
 #define MOST_ATTEMPTS 8
 #define REACH 2.0 /* bounds the step of a column with no freedom */
@@ -95,8 +94,8 @@ void pdx_ascent_follow(pdx_ascent *ascent) {
     start_search(ascent);
 }
 
-void pdx_ascent_aim_plainly(pdx_ascent *ascent) {
-    sinkhorn_direction(ascent, LONGEST_PLAIN_STEP);
+void pdx_ascent_aim_plainly(pdx_ascent *ascent, double longest) {
+    sinkhorn_direction(ascent, longest);
     set_trial(ascent, 1);
     ascent->length = 0;
 }

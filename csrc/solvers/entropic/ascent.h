@@ -39,7 +39,7 @@ void pdx_ascent_retarget(pdx_ascent *ascent);
 
 /* Each starts a line search: along the quasi-Newton step, Sinkhorn's own, or ascent->direction. */
 void pdx_ascent_aim(pdx_ascent *ascent);
-void pdx_ascent_aim_plainly(pdx_ascent *ascent);
+void pdx_ascent_aim_plainly(pdx_ascent *ascent, double longest);
 void pdx_ascent_follow(pdx_ascent *ascent);
 
 /* Apply this product, then judge: true ends the search, false sets another trial. */

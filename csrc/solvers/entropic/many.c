@@ -90,7 +90,7 @@ static void decide(const pdx_settings *settings, member *own) {
     own->active = true;
     own->iterations++;
     if (plain)
-        pdx_ascent_aim_plainly(ascent);
+        pdx_ascent_aim_plainly(ascent, 2 * LARGEST_SPREAD);
     else
         pdx_ascent_aim(ascent);
 }
