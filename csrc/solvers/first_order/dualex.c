@@ -1,0 +1,151 @@
+/* The restarted method's schedule: when to draw, how long an epoch is, and when to stop. */
+#include "solvers/first_order/dualex.h"
+
+#include <string.h>
+
+#include "solvers/first_order/epoch.h"
+#include "solvers/first_order/rounding.h"
+#include "solvers/first_order/scale.h"
+
+#define GROWTH 1.4142135623730951 /* the box halves every second epoch */
+#define MOST_EPOCHS 100
+#define MOST_STEPS 32
+#define DENSITY 24
+#define SMALL 131072.0 /* entries that a sample may always hold */
+
+/* A sample is drawn again when its marginals have this variance, when they have any to speak of
+ * and alpha has grown by this factor, or when this share of the lines is out of its reach. */
+#define NOISY 0.25
+#define QUIET 0.003
+#define OLD 15
+#define ADRIFT 0.1
+
+#define CONCENTRATED 0.4 /* the plan is about as sparse as a vertex */
+#define UNSETTLED 0.25   /* a marginal error at which the plan's shape says nothing */
+#define PATIENCE 4       /* epochs without progress */
+#define MOST_MISHAPS 12  /* unsettled epochs */
+#define MOST_OVERTIME 16
+
+typedef struct {
+    double first_alpha; /* times the costs' scale */
+    double first_steps, lengthening;
+    double large_error; /* above it, epochs lengthen faster */
+    double damping;
+} schedule;
+
+/* Long epochs would fit the noise of a sample. A small problem has next to none. */
+static const schedule sampled = {1, 4, 1.07, INFINITY, 0.3};
+static const schedule careful = {2, 12, 1.07, 0.015, 0.05};
+
+/* Counts the epochs since a figure last rose by a twentieth. */
+typedef struct {
+    double best;
+    int since;
+} streak;
+
+static bool has_stalled(streak *s, double figure) {
+    *s = figure > 1.05 * s->best ? (streak){figure, 0} : (streak){s->best, s->since + 1};
+    return s->since >= PATIENCE;
+}
+
+typedef struct {
+    pdx_restarted state;
+    double range;    /* of the costs, if every epoch is certified; else NaN */
+    double typical;  /* reduced cost */
+    double optimism; /* the last certified gap, over what was guessed */
+    streak concentration, accuracy;
+    int overtime; /* epochs since the simplex could have taken over */
+} approach;
+
+/* A certificate takes five sweeps, so a large problem gets one only when it should close the gap.
+ */
+static void certify_if_useful(approach *course, pdx_sample_summary plan, double error) {
+    pdx_restarted *state = &course->state;
+    pdx_run *run = state->run;
+    const double guess = plan.slack + error / 4 * course->typical;
+    const double allowed = fmax(run->eps, run->settings->rtol * fabs(plan.paid));
+    const bool watched = !isnan(course->range);
+    if (!watched && !(guess * course->optimism < allowed) && !pdx_limit_reached(run)) return;
+    double *costs;
+    pdx_plan listed = pdx_sample_plan(&state->sample, state->lines.scale_at, &costs);
+    pdx_round_listed(run, &listed, costs);
+    pdx_free(run->rt, costs);
+    pdx_offer_potentials(run, state->centre + run->n);
+    if (watched || !pdx_gap_closed(run)) pdx_offer_potentials(run, state->potentials + run->n);
+    course->optimism = fmax(1, 1.5 * (run->value - run->lower_bound) / guess);
+}
+
+/* The simplex can take over once the plan is sparse, or ties keep it from growing sparser. Where
+ * the gap is known, the method goes on while that falls. */
+static bool has_done_enough(approach *course, pdx_sample_summary plan) {
+    const pdx_run *run = course->state.run;
+    const bool tied = has_stalled(&course->concentration, plan.concentration);
+    const bool stalled = has_stalled(&course->accuracy, 1 / (run->value - run->lower_bound));
+    course->overtime += course->overtime || tied || plan.concentration > CONCENTRATED;
+    return course->overtime &&
+           (isnan(course->range) || stalled || course->overtime > MOST_OVERTIME);
+}
+
+static void descend(approach *course, schedule pace) {
+    pdx_restarted *state = &course->state;
+    pdx_run *run = state->run;
+    double steps = pace.first_steps, highest = 0;
+    bool stale = true;
+    for (int epoch = 0, mishaps = 0; epoch < MOST_EPOCHS && mishaps < MOST_MISHAPS; epoch++) {
+        highest = fmax(highest, state->alpha);
+        if (stale && epoch) state->alpha /= fmin(2, sqrt(state->alpha / state->drawn_alpha));
+        if (pdx_limit_reached(run) || state->alpha > 1e290 || (stale && !pdx_redraw(state))) return;
+        const double error = pdx_run_epoch(state, (pdx_epoch){(int)steps, GROWTH, pace.damping});
+        if (!(error < 3)) {
+            memcpy(state->centre, state->potentials, (size_t)state->lines.count * sizeof(double));
+            stale = true;
+            mishaps += 3;
+            if (!isnan(error)) pdx_tether(state);
+            continue;
+        }
+        const double adrift = pdx_tether(state);
+        const pdx_sample_summary plan =
+            pdx_summarise_sample(&state->sample, state->lines.scale_at, state->potentials + run->n);
+        certify_if_useful(course, plan, error);
+        pdx_record(run, plan.paid + 2 * course->range * error, error);
+        if (pdx_gap_closed(run) ||
+            (error < UNSETTLED && state->alpha > 1.01 * highest && has_done_enough(course, plan)))
+            return;
+        mishaps += error >= UNSETTLED;
+        stale = plan.noise > NOISY || adrift > ADRIFT ||
+                (plan.noise > QUIET && state->alpha > OLD * state->drawn_alpha);
+        if (state->alpha > 1.01 * highest)
+            steps = fmin(
+                steps * (error > pace.large_error && (plan.noise < 0.05) ? 1.25 : pace.lengthening),
+                MOST_STEPS);
+    }
+}
+
+static void approach_from_bounds(pdx_run *run, double *v) {
+    const pdx_cost_scale scale = pdx_scale_of_costs(run, run->u, run->v);
+    memcpy(v, run->v, (size_t)run->m * sizeof *v);
+    if (scale.near == 0) return;
+    const bool small = run->cost->entries <= SMALL;
+    const schedule pace = small ? careful : sampled;
+    approach course = {.range = NAN, .typical = scale.typical, .optimism = 1};
+    if (small || isfinite(run->settings->max_passes)) {
+        const pdx_range range = pdx_survey(run->rt, run->cost);
+        course.range = range.most - range.least;
+    }
+    pdx_open_restarted(run, fmax(DENSITY, SMALL / (run->n + run->m)), pace.first_alpha / scale.near,
+                       &course.state);
+    descend(&course, pace);
+    const double *found = course.state.potentials + run->n;
+    if (isfinite(pdx_weighted_sum(run->b, found, run->m)))
+        memcpy(v, found, (size_t)run->m * sizeof *v);
+}
+
+bool pdx_approach_dualex(pdx_run *run, double *v) {
+    const int64_t mark = pdx_mark(run->rt);
+    memset(v, 0, (size_t)run->m * sizeof *v);
+    run->passes++;
+    if (isfinite(pdx_offer_potentials(run, run->start_v ? run->start_v : v)))
+        approach_from_bounds(run, v);
+    pdx_release(run->rt, mark);
+    return pdx_gap_closed(run) || (isfinite(run->value) && pdx_limit_reached(run));
+}
