@@ -16,6 +16,7 @@ from .compat._dist import dist
 from .compat._emd import emd, emd2, emd2_lazy
 from .compat._patch import patch, unpatch
 from .compat._sample import solve_sample
+from .compat._sinkhorn import sinkhorn, sinkhorn2
 from .compat._solve import solve
 
 __version__ = "0.1.0"
@@ -33,6 +34,8 @@ __all__ = [
     "pairwise",
     "patch",
     "round_plan",
+    "sinkhorn",
+    "sinkhorn2",
     "solve",
     "solve_batch",
     "solve_sample",
