@@ -18,9 +18,12 @@ def _pot_name(name: str) -> str:
 
 
 def _stand_ins(name: str) -> dict[str, Any]:
-    """Our functions for the module of this name, such as ``pot_dualex.lp``."""
-    places = ((f"{_ROOT}.{key}".rpartition("."), ours) for key, ours in STAND_INS.items())
-    return {attribute: ours for (module, _, attribute), ours in places if module == name}
+    """Our functions for the module of this name, such as ``pot_dualex.lp``.
+
+    Those for deeper modules replace POT's internals, and are for `patch` alone.
+    """
+    places = ((f"{_ROOT}.{key}", ours) for key, ours in STAND_INS.items() if key.count(".") == 1)
+    return {key.split(".")[2]: ours for key, ours in places if key.rpartition(".")[0] == name}
 
 
 def fall_through(namespace: dict[str, Any]) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:

@@ -57,7 +57,7 @@ def patch() -> AbstractContextManager[Any]:
     """
     import ot
 
-    from . import _seams  # noqa: F401  (declares its stand-ins)
+    from . import _gromov, _seams  # noqa: F401  (they declare their stand-ins)
 
     undo = ExitStack()
     with _lock:

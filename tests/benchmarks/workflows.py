@@ -1,0 +1,145 @@
+"""Whole POT workflows patched beside unpatched, then single calls beside POT's.
+
+python -m tests.benchmarks.workflows [--scale 0.25] [--only NAME ...]
+"""
+
+import argparse
+import functools
+import warnings
+
+import numpy as np
+import ot
+from skimage import data
+
+import pot_dualex
+
+from .harness import best_of, print_hardware, print_table
+
+
+def _colours(n):
+    rng = np.random.default_rng(0)
+    return [rng.choice(p.reshape(-1, 3), n) / 255 for p in (data.astronaut(), data.coffee())]
+
+
+def _clouds(n, *dimensions):
+    rng = np.random.default_rng(0)
+    return [
+        rng.normal(size=(n, d)) * rng.uniform(0.5, 1.5, d) + k for k, d in enumerate(dimensions)
+    ]
+
+
+# Each workflow returns a call, and a figure of its result that ties among plans do not change.
+
+
+def emd_transport(n):
+    x, y = _colours(n)
+    return (
+        lambda: ot.da.EMDTransport(max_iter=10**9).fit_transform(Xs=x, Xt=y),
+        lambda moved: np.mean((moved - x) ** 2),
+    )
+
+
+def sinkhorn_transport(n):
+    x, y = _colours(n)
+    fastest = {"method": "sinkhorn", "out_of_sample_map": "ferradans"}  # not POT's slow default
+    return (
+        lambda: ot.da.SinkhornTransport(reg_e=0.01, **fastest).fit_transform(Xs=x, Xt=y),
+        lambda moved: np.mean((moved - x) ** 2),
+    )
+
+
+def barycenter(n):
+    *clouds, start = _clouds(n, 2, 2, 2, 2)
+    weights = [ot.unif(n)] * 3
+    return (
+        lambda: ot.lp.free_support_barycenter(clouds, weights, start, numItermax=4),
+        lambda points: points.var(),
+    )
+
+
+def partial(n):
+    x, y = _clouds(n, 2, 2)
+    M, w = ot.dist(x, y), ot.unif(n)
+    return (
+        lambda: ot.partial.partial_wasserstein(w, w, M, m=0.7, numItermax=10**9),
+        lambda plan: np.vdot(plan, M),
+    )
+
+
+def gromov(n):
+    C1, C2 = (C / C.max() for C in map(ot.dist, _clouds(n, 2, 3)))
+    return (
+        lambda: ot.gromov.gromov_wasserstein(C1, C2, log=True, numItermaxEmd=10**9),
+        lambda result: result[1]["gw_dist"],
+    )
+
+
+WORKFLOWS = {
+    emd_transport: 3000,
+    sinkhorn_transport: 3000,
+    barycenter: 2000,
+    partial: 2000,
+    gromov: 1000,
+}
+
+
+def _time(call):
+    return best_of(call, repeats=200, budget=0.5)
+
+
+def time_workflow(workflow, n):
+    call, figure = workflow(n)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        theirs = _time(call)
+    with pot_dualex.patch():
+        ours = _time(call)
+    difference = abs(figure(ours.result) / figure(theirs.result) - 1)
+    note = "POT stopped at its cap" if caught else ""
+    ratio = theirs.seconds / ours.seconds
+    return workflow.__name__, n, theirs.seconds, ours.seconds, ratio, f"{difference:.0e}", note
+
+
+def single_calls(scale):
+    """Labels, with the function's name and its arguments."""
+    rng = np.random.default_rng(0)
+    for n, d in ((30, 2), (30, 100), (3000, 3), (3000, 16), (3000, 64), (3000, 784)):
+        n = max(30, int(n * scale))
+        yield f"dist, {n} points in {d}-D", "dist", rng.random((2, n, d))
+    for count, n, reg in ((1000, 10, 0.1), (64, 200, 0.02)):
+        M = rng.random((max(2, int(count * scale)), n, n))
+        yield f"solve_batch, {len(M)} of {n} x {n}, reg {reg}", "solve_batch", (M, reg)
+    for n in (30, max(30, int(3000 * scale))):
+        yield f"solve_sample, {n} points in 2-D", "solve_sample", _clouds(n, 2, 2)
+
+
+def time_call(label, name, arguments):
+    theirs, ours = (
+        _time(functools.partial(getattr(library, name), *arguments)).seconds
+        for library in (ot, pot_dualex)
+    )
+    return label, theirs, ours, theirs / ours
+
+
+def main():
+    names = [workflow.__name__ for workflow in WORKFLOWS]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--scale", type=float, default=1.0, help="shrink the large sizes")
+    parser.add_argument("--only", nargs="+", choices=[*names, "calls"], default=[*names, "calls"])
+    options = parser.parse_args()
+    print_hardware()
+    rows = [
+        time_workflow(workflow, n)
+        for workflow, size in WORKFLOWS.items()
+        if workflow.__name__ in options.only
+        for n in (int(size * options.scale), 30)
+    ]
+    times = ("POT (s)", "ours (s)", "speed-up")
+    if rows:
+        print_table(("workflow", "points", *times, "difference", "note"), rows)
+    if "calls" in options.only:
+        print_table(("call", *times), [time_call(*call) for call in single_calls(options.scale)])
+
+
+if __name__ == "__main__":
+    main()
