@@ -1,0 +1,152 @@
+import functools
+import importlib
+import os
+import sys
+
+import numpy as np
+import ot
+import pytest
+from numpy.testing import assert_allclose
+from scipy import sparse
+
+import pot_dualex
+from pot_dualex import patch, unpatch
+from pot_dualex.compat import _patch
+
+
+@pytest.fixture(autouse=True)
+def _leave_pot_alone():
+    yield
+    unpatch()
+
+
+def bindings():
+    modules = {name: m for name, m in sys.modules.items() if name.partition(".")[0] == "ot"}
+    return {(name, key): id(v) for name, m in modules.items() for key, v in vars(m).items()}
+
+
+@pytest.mark.filterwarnings("error")
+def test_unpatch_restores_exactly():
+    before = bindings()
+    patch()
+    patch()
+    assert ot.emd is ot.optim.emd is pot_dualex.emd and ot.da.sinkhorn is pot_dualex.sinkhorn
+    with patch():
+        pass
+    assert ot.emd is pot_dualex.emd
+    unpatch()
+    assert bindings() == before
+    with pytest.raises(KeyError), patch():
+        assert ot.dist is pot_dualex.dist
+        raise KeyError
+    assert bindings() == before
+
+
+def test_modules_imported_later(monkeypatch):
+    monkeypatch.setattr(ot, "coot", importlib.import_module("ot.coot"))
+    monkeypatch.delitem(sys.modules, "ot.coot")
+    with patch():
+        coot = importlib.import_module("ot.coot")
+        assert coot.emd is pot_dualex.emd
+    assert coot.emd is ot.emd is not pot_dualex.emd
+
+
+def test_functions_bound_before_the_patch(problem, clouds, audit):
+    a, b, M = problem()
+    calls = [
+        functools.partial(ot.emd2, a, b, M),
+        functools.partial(ot.emd2, a, b, sparse.coo_array(M)),
+        functools.partial(ot.emd2_lazy, *clouds, return_matrix=False),
+        functools.partial(ot.sinkhorn2, a, b, M, 1.0),
+    ]
+    expected = [call() for call in calls]
+    with patch():
+        assert_allclose([call() for call in calls], expected)
+    assert "served 4 calls, 0 went" in audit.summary() and "checked 4" in audit.summary()
+
+
+WORKFLOWS = {
+    "gromov": lambda x, y: ot.gromov_wasserstein(ot.dist(x), ot.dist(y)),
+    "entropic gromov": lambda x, y: ot.gromov.entropic_gromov_wasserstein(
+        ot.dist(x), ot.dist(y), epsilon=50
+    ),
+    "emd transport": lambda x, y: ot.da.EMDTransport().fit(Xs=x, Xt=y).transform(Xs=x),
+    "sinkhorn transport": lambda x, y: (
+        ot.da.SinkhornTransport().fit(Xs=x, Xt=y).transform(Xs=x + 1)
+    ),
+    "partial": lambda x, y: ot.partial.partial_wasserstein(
+        ot.unif(7), ot.unif(9), ot.dist(x, y), m=0.6
+    ),
+    "barycenter": lambda x, y: ot.lp.free_support_barycenter(
+        [x, y], [ot.unif(7), ot.unif(9)], x[:4]
+    ),
+    "lazy": lambda x, y: ot.solve_sample(x, y, lazy=True).plan,
+    "unbalanced": lambda x, y: ot.solve_sample(x, y, unbalanced=5.0).plan,
+}
+
+
+@pytest.mark.parametrize("name", WORKFLOWS)
+def test_workflows_reach_us_and_agree(clouds, audit, name):
+    expected = WORKFLOWS[name](*clouds)
+    with patch():
+        assert_allclose(WORKFLOWS[name](*clouds), expected, atol=1e-6)
+    assert "served 0" not in audit.summary() and "not checked" not in audit.summary()
+
+
+def test_a_seam_that_differs_is_left_alone(monkeypatch):
+    real = _patch.original
+
+    def original(name):
+        if name == "lp.emd2_lazy":
+            raise AttributeError(name)
+        return (lambda a, b, M, novelty=None: 0) if name == "lp.emd2" else real(name)
+
+    monkeypatch.setattr(_patch, "original", original)
+    with pytest.warns(UserWarning, match=r"lp.emd2 \(other parameters\).*emd2_lazy \(missing\)"):
+        patch()
+    assert ot.emd is pot_dualex.emd and ot.emd2 is not pot_dualex.emd2
+
+
+def test_old_pot(python):
+    folder = os.environ.get("POT_DUALEX_TEST_OLD_POT")
+    if not folder:
+        pytest.skip("POT_DUALEX_TEST_OLD_POT does not name a folder that holds POT 0.9.5")
+    script = """
+import numpy as np, ot, pot_dualex
+assert ot.__version__ == "0.9.5"
+x, y = np.random.default_rng(0).random((2, 20, 2))
+early, w = ot.emd2, ot.unif(20)
+def work():
+    M = ot.dist(x, y)
+    return [
+        early(w, w, M), ot.emd2(w, w, M), ot.sinkhorn2(w, w, M, 0.1), ot.solve(M, reg=0.1).value,
+        ot.solve_sample(x, y).value, ot.gromov_wasserstein2(ot.dist(x), ot.dist(y)),
+        ot.solve_sample(x, y, unbalanced=1.0).value, ot.dist(x, y, "chebyshev").sum(),
+        ot.solve_sample(x, y, reg=0.1, lazy=True).lazy_plan[:].max(),
+    ]
+expected = work()
+with pot_dualex.patch():
+    for name in ("emd", "emd2", "sinkhorn", "solve", "solve_sample", "dist"):
+        assert getattr(ot, name) is getattr(pot_dualex, name), name
+    np.testing.assert_allclose(work(), expected, rtol=1e-6)
+assert ot.emd2 is early
+np.testing.assert_allclose(pot_dualex.solve_batch(ot.dist(x, y)[None]).value, expected[0])
+"""
+    done = python("-c", script, path=[os.path.abspath(folder)])
+    assert done.returncode == 0, done.stderr
+    assert "ot.lp.emd2_lazy (missing)" in done.stderr
+
+
+def test_check_notices_where_pot_is_wrong(audit):
+    pot_dualex.emd([], [], np.random.default_rng(0).random((50, 50)) * 1e-14)
+    assert "largest difference 7.9e-01" in audit.summary()
+    pot_dualex.emd2([], [], -10 - np.eye(2))
+    assert "POT warned, 'Problem infeasible'" in audit.summary()
+    pot_dualex.emd2([1e-170], [1e-170], np.ones((1, 1)))
+    assert "not checked" in audit.summary()
+
+
+def test_check_takes_tied_plans_as_equal(audit):
+    pot_dualex.emd([], [], np.ones((16, 16)))
+    pot_dualex.emd2([], np.ones((2, 3)) / 2, np.eye(2), log=True)
+    assert "checked 2 calls against POT: largest difference 0.0e+00" in audit.summary()
