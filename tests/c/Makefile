@@ -20,7 +20,7 @@ TESTS := $(patsubst tests/c/test_%.c,%,$(wildcard tests/c/test_*.c))
 .PHONY: all core
 .SECONDARY:
 
-all: core $(TESTS:%=run-%)
+all: core run-example $(TESTS:%=run-%)
 core: $(CORE)
 
 run-%: $(BUILD)/test_%
@@ -28,7 +28,15 @@ run-%: $(BUILD)/test_%
 	@echo "passed: $<"
 
 $(BUILD)/test_%: $(BUILD)/tests/c/test_%.o $(CORE)
-	$(CC) $(FLAGS) $(LDFLAGS) $^ -lm -o $@
+	$(CC) $(FLAGS) $(LDFLAGS) $(WRAPPED:%=-Wl,--wrap=%) $^ -lm -o $@
+
+# These tests stand between the core and the system, so the core needs no hooks for them.
+$(BUILD)/test_failures: WRAPPED := malloc free pthread_create pthread_mutex_init pthread_cond_init
+$(BUILD)/test_interrupts: WRAPPED := clock_gettime
+
+# The manual's example sees the public header alone.
+$(BUILD)/test_example: docs/example.c $(CORE)
+	$(CC) $(subst -Icsrc,-Icsrc/include,$(FLAGS)) $(LDFLAGS) $^ -lm -o $@
 
 $(BUILD)/%.o: %.c
 	@mkdir -p $(@D)

@@ -1,0 +1,91 @@
+/* The public interface, on every method and kind of cost. */
+#include "problems.h"
+
+static void solve(const sample *s, const pdx_settings *settings, pdx_result *result) {
+    CHECK_THAT(pdx_solve(&s->problem, settings, result) == PDX_OK, "%s", result->message);
+}
+
+static void check_written_cost(const sample *s) {
+    const int entries = s->problem.cost.n * s->problem.cost.m;
+    double *wide = EXACTLY(double, entries);
+    float *narrow = EXACTLY(float, entries);
+    CHECK(pdx_write_matrix(&s->problem.cost, NULL, PDX_FLOAT64, wide, NULL, NULL) == PDX_OK);
+    CHECK(pdx_write_matrix(&s->problem.cost, NULL, PDX_FLOAT32, narrow, NULL, NULL) == PDX_OK);
+    for (int k = 0; k < entries; k++) {
+        CHECK_CLOSE(wide[k], s->matrix[k], 1e-14);
+        CHECK_CLOSE(narrow[k], s->matrix[k], 2e-7);
+    }
+    free(wide), free(narrow);
+}
+
+static void check_gibbs_calls(const sample *s, const pdx_gibbs *gibbs) {
+    const pdx_cost_input *cost = &s->problem.cost;
+    const int n = cost->n, m = cost->m;
+    const pdx_plan alone = {.gibbs = *gibbs};
+    double *plan = dense_plan(s, &alone), *written = EXACTLY(double, n *m);
+    double *vectors = uniform_doubles(2 * m, -1, 1), *products = EXACTLY(double, 2 * n);
+    CHECK(pdx_write_matrix(cost, gibbs, PDX_FLOAT64, written, NULL, NULL) == PDX_OK);
+    CHECK(pdx_apply_gibbs(cost, gibbs, 2, vectors, products, NULL, NULL) == PDX_OK);
+    for (int k = 0; k < n * m; k++) CHECK_CLOSE(written[k], plan[k], 1e-11);
+    for (int k = 0; k < 2 * n; k++) {
+        double expected = 0;
+        for (int j = 0; j < m; j++) expected += plan[k % n * m + j] * vectors[k / n * m + j];
+        CHECK_CLOSE(products[k], expected, 1e-11);
+    }
+    free(plan), free(written), free(vectors), free(products);
+}
+
+static void check_small(const sample *s, int way) {
+    pdx_settings settings = settings_for(way, 1);
+    pdx_result result, restarted;
+    solve(s, &settings, &result);
+    check_result(s, &settings, &result);
+    CHECK(ways[way].max_passes || result.status <= PDX_CONVERGED);
+    if (result.plan.gibbs.u) check_gibbs_calls(s, &result.plan.gibbs);
+    settings.u = result.u;
+    settings.v = result.v;
+    solve(s, &settings, &restarted);
+    check_result(s, &settings, &restarted);
+    pdx_free_result(&result);
+    pdx_free_result(&restarted);
+}
+
+static void check_no_time(const sample *s, int way) {
+    pdx_settings settings = settings_for(way, 2);
+    pdx_result result;
+    settings.time_limit = 0;
+    solve(s, &settings, &result);
+    check_result(s, &settings, &result);
+    pdx_free_result(&result);
+}
+
+static void check_threads(const sample *s, int way) {
+    const pdx_settings one = settings_for(way, 1), three = settings_for(way, 3);
+    pdx_result serial, parallel;
+    solve(s, &one, &serial);
+    solve(s, &three, &parallel);
+    check_result(s, &three, &parallel);
+    CHECK_THAT(same_bits(s, &serial, &parallel), "%s", serial.method);
+    pdx_free_result(&serial);
+    pdx_free_result(&parallel);
+}
+
+int main(void) {
+    for (int kind = 0; kind < SAMPLE_KINDS; kind++) {
+        sample large = new_sample((sample_kind)kind, LARGE_SIDE, kind % 2);
+        for (int way = 0; way < COUNT_OF(ways); way++)
+            if (way < STAGED_WAYS || kind == DENSE) check_threads(&large, way);
+        for (int way = 0; way < STAGED_WAYS; way++) check_no_time(&large, way);
+        free_sample(&large);
+    }
+    FOR_EACH_ISA {
+        for (int kind = 0; kind < SAMPLE_KINDS; kind++)
+            for (int side = 1; side <= 5; side += 2) {
+                sample small = new_sample((sample_kind)kind, side, (kind + side / 2) % 2);
+                check_written_cost(&small);
+                for (int way = 0; way < COUNT_OF(ways); way++) check_small(&small, way);
+                free_sample(&small);
+            }
+    }
+    return 0;
+}
