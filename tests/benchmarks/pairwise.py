@@ -6,8 +6,7 @@ import numpy as np
 import ot
 from scipy.spatial.distance import cdist
 
-from pot_dualex import Grid, _native
-from pot_dualex._pairwise import pairwise
+from pot_dualex import Grid, _native, pairwise
 
 from .harness import print_hardware, print_table, time_once
 from .instances import mnist

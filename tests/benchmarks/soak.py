@@ -15,7 +15,8 @@ from scipy.sparse import coo_array
 from scipy.spatial.distance import cdist
 
 from pot_dualex import Grid, InfeasibleError, Points, _native, transport
-from tests.problems import KINDS, random_problem, scipy_optimum
+from tests.costs.checks import check_bounds
+from tests.problems import KINDS, random_problem, random_weights, scipy_optimum
 
 from .harness import print_table, resident_bytes, time_once
 
@@ -63,18 +64,71 @@ def _check_random_case(seed):
     assert (u[:, None] + v - M <= 1e-13 * (1 + abs(u)[:, None] + abs(v))).all(), "the potentials"
 
 
-def random(first=0, count=100_000):
-    """Small problems of mixed kinds against SciPy, on each instruction set in turn."""
+def _check_seeds(check, first, count):
+    """Runs ``check(seed)`` on each instruction set in turn."""
     failures, isas = 0, _native.available_isas()
     for seed in range(first, first + count):
         _native.select_isa(isas[seed % len(isas)])
         try:
-            _check_random_case(seed)
+            check(seed)
         except Exception as error:
             failures += 1
-            print(f"seed {seed}: {error!r}")
+            print(f"seed {seed}: {error!r}", flush=True)
     print(f"{count - failures} of {count} agree")
     return not failures
+
+
+def random(first=0, count=100_000):
+    """Small problems of mixed kinds against SciPy."""
+    return _check_seeds(_check_random_case, first, count)
+
+
+def _awkward_cloud(rng, count, dimension):
+    X = rng.normal(size=(count, dimension))
+    changes = [
+        lambda X: X / rng.normal(size=(count, 1)),
+        lambda X: X + 10 ** rng.uniform(0, 4) * np.sign(X),
+        lambda X: np.floor(X * rng.integers(1, 9)) + 0.5,
+        lambda X: X * 10 ** rng.uniform(-3, 3, dimension),
+        lambda X: X + 10 ** rng.uniform(0, 6),
+        lambda X: X[rng.integers(0, 1 + count // 20, count)],
+    ]
+    for change in changes:
+        X = change(X) if rng.random() < 0.2 else X
+    return X
+
+
+def _medium_case(seed):
+    rng = np.random.default_rng(seed)
+    n, m = np.exp(rng.uniform(np.log(60), np.log(1500), 2)).astype(int)
+    kind = rng.choice([*KINDS, "grid", "clouds", "clouds", "clouds", "matrix of clouds"])
+    if "clouds" in kind:
+        dimension = rng.choice([1, 2, 2, 3, 6, 12])
+        metric = rng.choice(["sqeuclidean", "euclidean", "cityblock"])
+        X, Y = _awkward_cloud(rng, n, dimension), _awkward_cloud(rng, m, dimension)
+        M = cdist(X, Y, metric)
+        a, b = random_weights(rng, n), random_weights(rng, m)
+        cost = Points(X, Y, metric) if kind == "clouds" else M
+    else:
+        a, b, cost, M = random_problem(rng, kind, n, m)
+    if np.isfinite(M).all() and rng.random() < 0.2:  # weights over many orders of magnitude
+        a, b = (x * rng.random(len(x)) ** 30 for x in (a, b))
+    return a / a.sum(), b / b.sum(), cost, M
+
+
+def _check_medium_case(seed):
+    a, b, cost, M = _medium_case(seed)
+    options = [{}, {}, {}, {}, {"method": "simplex"}, {"method": "dualex"}, {"rtol": 0.01}]
+    options = options[seed % len(options)]
+    solution = transport(a, b, cost, time_limit=10, **options)
+    size = check_bounds(solution, a, b, M)
+    assert solution.status in ("optimal", "converged"), solution
+    assert solution.gap <= options.get("rtol", 0) * abs(solution.value) + 1e-12 * size, solution
+
+
+def medium(first=0, count=5000):
+    """Awkward problems that are large enough for every stage, each proved by its certificate."""
+    return _check_seeds(_check_medium_case, first, count)
 
 
 def huge(n=46_400):
@@ -168,7 +222,9 @@ def interrupt(first=0, count=5):
 
 
 if __name__ == "__main__":
-    checks = {check.__name__: check for check in (random, huge, processes, memory, interrupt)}
+    checks = {
+        check.__name__: check for check in (random, medium, huge, processes, memory, interrupt)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("name", choices=checks)
     parser.add_argument("numbers", type=int, nargs="*", help="the check's arguments")
