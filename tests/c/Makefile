@@ -12,7 +12,7 @@ BUILD ?= build/c/$(notdir $(lastword $(CC)))$(if $(SANITIZE),-$(subst $(comma),-
 WARNINGS := -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wstrict-prototypes \
             -Wmissing-prototypes -Wvla -Werror
 FLAGS := -std=c99 $(OPTIMISE) -ffp-contract=off -fno-math-errno -pthread -Icsrc $(WARNINGS) \
-         $(if $(SANITIZE),-g -fsanitize=$(SANITIZE) -fno-sanitize-recover=all)
+         $(if $(SANITIZE),-g1 -fsanitize=$(SANITIZE) -fno-sanitize-recover=all)
 
 CORE := $(patsubst %.c,$(BUILD)/%.o,$(shell find csrc -name '*.c'))
 TESTS := $(patsubst tests/c/test_%.c,%,$(wildcard tests/c/test_*.c))
@@ -33,6 +33,9 @@ $(BUILD)/test_%: $(BUILD)/tests/c/test_%.o $(CORE)
 # These tests stand between the core and the system, so the core needs no hooks for them.
 $(BUILD)/test_failures: WRAPPED := malloc free pthread_create pthread_mutex_init pthread_cond_init
 $(BUILD)/test_interrupts: WRAPPED := clock_gettime
+
+# Inlined and instrumented, the portable kernels' small arrays take minutes to compile.
+$(BUILD)/csrc/kernels/isa_portable.o: FLAGS += $(if $(SANITIZE),-fno-inline -Dalways_inline=unused)
 
 # The manual's example sees the public header alone.
 $(BUILD)/test_example: docs/example.c $(CORE)

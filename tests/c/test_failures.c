@@ -126,18 +126,19 @@ static void refuse_threads(const sample *s) {
     pdx_free_result(&expected);
 }
 
-/* A large solve makes thousands of allocations, and only the argument "all" fails every one. */
+/* The time grows as the square of a solve's allocations, so only the argument "all" fails every one
+ * of a long solve. */
 int main(int argc, char **argv) {
-    const long most = argc > 1 && !strcmp(argv[1], "all") ? LONG_MAX : 12;
+    const bool all = argc > 1 && !strcmp(argv[1], "all");
     for (int kind = 0; kind < SAMPLE_KINDS; kind++) {
         sample small = new_sample((sample_kind)kind, 3, true);
         sample large = new_sample((sample_kind)kind, LARGE_SIDE, false);
         for (int way = 0; way < COUNT_OF(ways); way++)
-            fail_allocations(solve, &small, settings_for(way, 1), LONG_MAX);
-        fail_allocations(solve_many, &small, settings_for(ENTROPIC_WAY, 1), LONG_MAX);
-        fail_allocations(use_plan, &small, settings_for(ENTROPIC_WAY, 1), LONG_MAX);
-        for (int way = 0; way < (kind == DENSE || most == LONG_MAX ? STAGED_WAYS : 1); way++)
-            fail_allocations(solve, &large, settings_for(way, 2), most);
+            fail_allocations(solve, &small, settings_for(way, 1), all ? LONG_MAX : 200);
+        fail_allocations(solve_many, &small, settings_for(ENTROPIC_WAY, 1), all ? LONG_MAX : 200);
+        fail_allocations(use_plan, &small, settings_for(ENTROPIC_WAY, 1), all ? LONG_MAX : 200);
+        for (int way = 0; way < (kind == DENSE || all ? STAGED_WAYS : 1); way++)
+            fail_allocations(solve, &large, settings_for(way, 2), all ? LONG_MAX : 12);
         if (kind == DENSE) refuse_threads(&large);
         free_sample(&small);
         free_sample(&large);
