@@ -12,6 +12,14 @@ from ._types import Array
 _FLOAT64, _FLOAT32 = np.dtype(np.float64), np.dtype(np.float32)
 
 
+def is_ready(values: Any) -> bool:
+    """Whether the C core can read ``values`` as they are: a plain, C-ordered float64 array."""
+    if type(values) is not np.ndarray or values.dtype is not _FLOAT64:
+        return False
+    flags = values.flags
+    return flags.c_contiguous and flags.aligned
+
+
 def real_array(name: str, values: Any) -> Array:
     """An aligned float64 or float32 array, which is ``values`` itself where possible."""
     if type(values) is np.ndarray:
@@ -36,7 +44,8 @@ def real_array(name: str, values: Any) -> Array:
 
 def float64_array(name: str, values: Any) -> Array:
     """A C-ordered float64 array."""
-    return np.asarray(real_array(name, values), _FLOAT64, order="C")
+    array: Array = values
+    return array if is_ready(array) else np.asarray(real_array(name, array), _FLOAT64, order="C")
 
 
 def finite_array(name: str, values: Any) -> Array:

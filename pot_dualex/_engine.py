@@ -1,4 +1,4 @@
-"""Checks a solve's arguments and runs it. ``transport`` and the POT layer both come through here."""
+"""Checks a solve's arguments and runs it, for ``transport`` and for the POT layer."""
 
 from collections.abc import Callable
 from typing import Any

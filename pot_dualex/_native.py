@@ -52,7 +52,7 @@ _CODES = {
 NORMS = {"l1": lib.PDX_NORM_1, "l2": lib.PDX_NORM_2, "max": lib.PDX_NORM_MAX}
 _FLOAT64, _INT32 = np.dtype(np.float64), np.dtype(np.int32)
 _REPORT = np.dtype([(name, np.float64) for name in Report._fields])
-_DOUBLES = ffi.typeof("double[]")
+_DOUBLES, _PROBLEM, _RESULT = map(ffi.typeof, ("double[]", "pdx_problem *", "pdx_result *"))
 
 
 class Outcome(NamedTuple):
@@ -174,6 +174,17 @@ def _new_settings(
     return settings, handle
 
 
+# The C core only reads its settings, so calls can share these.
+_DEFAULTS, _ = _new_settings("auto", None, None, None, 0, {})
+
+
+def _problem(a: Array | None, b: Array | None, cost: CostData) -> Any:
+    problem = ffi.new(_PROBLEM)
+    _describe(problem.cost, cost)
+    problem.a, problem.b = _doubles(a), _doubles(b)
+    return problem
+
+
 def _parts(plan: Any, n: int, m: int) -> PlanParts:
     entries = gibbs = product = dense = None
     if plan.mass:
@@ -220,14 +231,27 @@ def solve(
     **fields: float,
 ) -> Outcome:
     """Call ``pdx_solve``. ``fields`` are numeric members of ``pdx_settings``."""
-    problem = ffi.new("pdx_problem *")
-    _describe(problem.cost, cost)
-    problem.a, problem.b = _doubles(a), _doubles(b)
+    problem = _problem(a, b, cost)
     settings, _handle = _new_settings(method, report, cancelled, potentials, threads, fields)
-    result = ffi.new("pdx_result *")
+    result = ffi.new(_RESULT)
     try:
         _check(lib.pdx_solve(problem, settings, result), result.message)
         return _outcome(result, *cost.shape)
+    finally:
+        lib.pdx_free_result(result)
+
+
+def optimal_value(a: Array, b: Array, cost: CostData) -> float | None:
+    """The value of an exact solve with default settings, at the least cost in Python.
+
+    None if the problem is invalid or has no optimum: `solve` then says why.
+    """
+    result = ffi.new(_RESULT)
+    try:
+        code = lib.pdx_solve(_problem(a, b, cost), _DEFAULTS, result)
+        if code == lib.PDX_ERROR_INTERRUPTED:
+            _check(code, result.message)
+        return result.value if code == lib.PDX_OK and result.status == lib.PDX_OPTIMAL else None
     finally:
         lib.pdx_free_result(result)
 
@@ -242,9 +266,7 @@ def solve_many(
     **fields: float,
 ) -> list[Outcome]:
     """Call ``pdx_solve_many`` with the rows of ``b``."""
-    problem = ffi.new("pdx_problem *")
-    _describe(problem.cost, cost)
-    problem.a, problem.b = _doubles(a), _doubles(b)
+    problem = _problem(a, b, cost)
     settings, _handle = _new_settings(method, report, None, None, threads, fields)
     results = ffi.new("pdx_result[]", len(b))
     try:

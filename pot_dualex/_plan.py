@@ -20,8 +20,12 @@ def is_listed(parts: PlanParts) -> bool:
 
 def dense_plan(parts: PlanParts, cost: CostData, dtype: DTypeLike = np.float64) -> Array:
     """The plan as a C-ordered float64 or float32 array."""
-    instead = "use sparse_plan or apply()" if is_listed(parts) else "use apply() or the potentials"
-    plan = new_matrix(cost.shape, dtype, "a dense plan", instead)
+    if parts.entries is not None and is_listed(parts):
+        rows, columns, mass = parts.entries
+        plan = new_matrix(cost.shape, dtype, "a dense plan", "use sparse_plan or apply()")
+        plan[rows, columns] = mass
+        return plan
+    plan = new_matrix(cost.shape, dtype, "a dense plan", "use apply() or the potentials")
     if parts.gibbs is not None:
         _native.write_matrix(cost, parts.gibbs, plan)
     if parts.dense is not None:

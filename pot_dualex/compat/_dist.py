@@ -6,13 +6,15 @@ import numpy as np
 
 from .. import _native
 from .._arrays import real_array
+from .._errors import CostError, RangeError
 from .._memory import new_matrix
 from .._types import METRICS, Array, CostData
 from ._backends import first_foreign, from_numpy, needs_gradient, obstacle, to_numpy
 from ._routing import HandOver, stands_in
 
-# Above this dimension a matrix product beats subtracting coordinates.
-_MOST_SUBTRACTED = 24
+# A matrix product beats subtracting coordinates above this dimension, by the bytes of a float...
+_MOST_SUBTRACTED = {8: 72, 4: 24}
+_FEWEST_PRODUCTS = 1 << 19  # ...once there is this much work to repay its set-up
 # |x|^2 + |y|^2 - 2 x.y is trusted down to this share of |x|^2: that loses 10 bits, or 5 in float32.
 _TRUSTED_SHARE = {8: 2.0**-9, 4: 2.0**-4}
 _BLOCK_ENTRIES = 1 << 17
@@ -29,10 +31,10 @@ def _squared_lengths(x: Array) -> Array:
 
 
 def _redo_close_pairs(x: Array, y: Array, block: Array, floor: Array) -> None:
-    """Subtract coordinates wherever ``block`` is below its row's ``floor``, or is NaN."""
+    """Subtract coordinates wherever ``block`` is below its row's ``floor``."""
     if (block.min(axis=1) >= floor).all():
         return
-    rows, columns = np.divmod(np.flatnonzero(~(block >= floor[:, None])), len(y))
+    rows, columns = np.divmod(np.flatnonzero(block < floor[:, None]), len(y))
     if len(rows) > max(block.size // 32, len(x)):
         _subtracted(x, y, "sqeuclidean", block)
     else:
@@ -40,15 +42,17 @@ def _redo_close_pairs(x: Array, y: Array, block: Array, floor: Array) -> None:
 
 
 def _by_product(x: Array, y: Array, root: bool, out: Array) -> Array:
-    """Euclidean distances from inner products, about a centre if the clouds are far from 0."""
+    """Euclidean distances from inner products, about a centre if the clouds seem far from 0."""
     near_x, near_y = x, y
-    sample = x[:: max(1, len(x) // 16)]
-    centre = sample.mean(axis=0)
-    if centre @ centre > 4 * _squared_lengths(sample - centre).mean():
+    step = x[0] - y[-1]
+    if x[0].dot(x[0]) > 8 * step.dot(step):
+        centre = x.mean(axis=0)
         near_x = x - centre
         near_y = near_x if y is x else y - centre
     x_squared = _squared_lengths(near_x)
     y_squared = x_squared if y is x else _squared_lengths(near_y)
+    if not 2 * (x_squared.max() + y_squared.max()) < np.inf:
+        return _subtracted(x, y, "euclidean" if root else "sqeuclidean", out)
     floor = x_squared * _TRUSTED_SHARE[out.itemsize]
     np.matmul(near_x, near_y.T, out=out)
     height = max(1, _BLOCK_ENTRIES // len(y))
@@ -63,25 +67,33 @@ def _by_product(x: Array, y: Array, root: bool, out: Array) -> Array:
     return out
 
 
+def _cosine_by_product(x: Array, y: Array, out: Array) -> Array:
+    lengths = np.sqrt(np.concatenate([_squared_lengths(x), _squared_lengths(y)]))
+    if not 1e-15 < lengths.min() <= lengths.max() < 1e15:
+        return _subtracted(x, y, "cosine", out)
+    np.matmul(x, y.T, out=out)
+    out *= -1 / lengths[: len(x), None]
+    out /= lengths[len(x) :]
+    out += 1
+    return out
+
+
 def distances(x: Array, y: Array, metric: str, dtype: Any = np.float64) -> Array:
-    """The distances between the rows of two finite float arrays, in float32 or float64."""
+    """The distances between the rows of two float arrays, in float32 or float64.
+
+    Raises CostError or RangeError for a point that has no finite distances.
+    """
     out = new_matrix((len(x), len(y)), dtype, "a cost matrix", "use solve_sample or Points")
-    if x.shape[1] <= _MOST_SUBTRACTED or metric == "cityblock":
+    dimension = x.shape[1]
+    few = dimension <= _MOST_SUBTRACTED[out.itemsize] or dimension * out.size < _FEWEST_PRODUCTS
+    if few or metric == "cityblock":
         return _subtracted(x, y, metric, out)
     same, x = y is x, x.astype(dtype, copy=False)
     y = x if same else y.astype(dtype, copy=False)
     with np.errstate(over="ignore", invalid="ignore"):
-        if metric != "cosine":
-            return _by_product(x, y, metric == "euclidean", out)
-        x_length, y_length = np.sqrt(_squared_lengths(x)), np.sqrt(_squared_lengths(y))
-    lengths = np.concatenate([x_length, y_length])
-    if not 1e-15 < lengths.min() <= lengths.max() < 1e15:
-        return _subtracted(x, y, metric, out)
-    np.matmul(x, y.T, out=out)
-    out *= (-1 / x_length)[:, None]
-    out /= y_length
-    out += 1
-    return out
+        if metric == "cosine":
+            return _cosine_by_product(x, y, out)
+        return _by_product(x, y, metric == "euclidean", out)
 
 
 def _cloud(name: str, points: Any) -> Array:
@@ -103,10 +115,22 @@ def _from_lowest(x: Array, y: Array) -> tuple[Array, Array]:
     return x.astype(np.uint64) - lowest, y.astype(np.uint64) - lowest
 
 
-def _is_plain(cloud: Array, metric: str) -> bool:
-    if metric == "cosine" and not cloud.any(axis=1).all():
-        return False
-    return cloud.size > 0 and cloud.dtype.kind in "biuf" and bool(np.isfinite(cloud).all())
+def _matrix(x: Array, y: Array, metric: str) -> Array | None:
+    """The distances in the dtype that the points call for, or None if some are undefined."""
+    common = np.promote_types(x.dtype, y.dtype)
+    if not (x.size and y.size and common.kind in "biuf"):
+        return None
+    try:
+        if common.kind == "f":
+            M = distances(x, y, metric, np.float32 if common.itemsize <= 4 else np.float64)
+            return M.astype(common, copy=False)
+        if common.itemsize == 8 and metric != "cosine":
+            x, y = _from_lowest(x, y)
+        M = distances(real_array("x1", x), real_array("x2", y), metric)
+    except (CostError, RangeError):
+        return None
+    exact = metric == "sqeuclidean" and M.max() < 2.0**53
+    return np.rint(M, out=M).astype(np.int64) if exact else M
 
 
 @stands_in("utils.dist")
@@ -156,20 +180,8 @@ def dist(
             raise ValueError(
                 f"x1 and x2 must have the same dimension, not {x.shape[1]} and {y.shape[1]}"
             )
-        if not (_is_plain(x, metric) and (y is x or _is_plain(y, metric))):
-            reason = "points that are missing, not finite or of no direction"
-    if reason is not None:
-        first = _widened(x1)
-        raise HandOver(reason, x1=first, x2=first if x2 is x1 else _widened(x2))
-
-    common = np.promote_types(x.dtype, y.dtype)
-    if common.kind == "f":
-        M = distances(x, y, metric, np.float32 if common.itemsize <= 4 else np.float64)
-        M = M.astype(common, copy=False)
-    else:
-        if common.itemsize == 8 and metric != "cosine":
-            x, y = _from_lowest(x, y)
-        M = distances(real_array("x1", x), real_array("x2", y), metric)
-        if metric == "sqeuclidean" and M.max() < 2.0**53:
-            M = np.rint(M, out=M).astype(np.int64)
-    return M if like is None else from_numpy(M, like)
+        if (M := _matrix(x, y, metric)) is not None:
+            return M if like is None else from_numpy(M, like)
+        reason = "points that are missing, not finite or of no direction"
+    first = _widened(x1)
+    raise HandOver(reason, x1=first, x2=first if x2 is x1 else _widened(x2))

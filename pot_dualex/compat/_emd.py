@@ -3,7 +3,7 @@
 import time
 from typing import Any
 
-from .._arrays import number
+from .._arrays import is_ready, number
 from .._engine import Progress
 from .._types import Array, CostData
 from ._backends import library
@@ -15,6 +15,7 @@ from ._exact import (
     log_of,
     pivot_cap,
     plan_of,
+    quick_value,
     solve_exact,
     start_from,
 )
@@ -23,28 +24,41 @@ from ._routing import stands_in
 from ._spread import spread
 
 _EXTRAS = ("method", "eps", "rtol", "threads", "time_limit", "progress")
+_NO_EXTRAS = ("auto", 0.0, 0.0, None, None, False)
 
 
 def _options(
-    a: Any, b: Any, numItermax: Any, check_marginals: bool, potentials_init: Any
+    numItermax: Any, check_marginals: bool, potentials_init: Any, extras: tuple[Any, ...]
 ) -> dict[str, Any]:
-    return {
-        "max_iterations": pivot_cap(numItermax),
-        "mass_tolerance": tolerance_of(a, b) if check_marginals else 1.0,
-        "potentials_init": None if potentials_init is None else start_from(potentials_init),
-    }
+    """Those options of `solve_exact` that the caller has set."""
+    options = {} if extras == _NO_EXTRAS else dict(zip(_EXTRAS, extras, strict=True))
+    if (cap := pivot_cap(numItermax)) >= 0:
+        options["max_iterations"] = cap
+    if not check_marginals:
+        options["mass_tolerance"] = 1.0
+    if potentials_init is not None:
+        options["potentials_init"] = start_from(potentials_init)
+    return options
+
+
+def _weights(a: Any, b: Any, cost: CostData, options: dict[str, Any]) -> tuple[Array, Array]:
+    """Both sides in float64. ``options`` gets the tolerance that their own precision calls for."""
+    if is_ready(a) and is_ready(b) and a.size and b.size:
+        return a, b
+    options.setdefault("mass_tolerance", tolerance_of(a, b))
+    return histogram("a", a, cost.shape[0]), histogram("b", b, cost.shape[1])
 
 
 def _solve_columns(a: Array, b: Array, cost: CostData, options: dict[str, Any]) -> list[Answer]:
     """One solve for each column of ``b``, under one time limit."""
-    limit, threads = options.pop("time_limit"), options.pop("threads")
+    limit, threads = options.pop("time_limit", None), options.pop("threads", None)
     deadline = None if limit is None else time.monotonic() + number("time_limit", limit)
 
     def solve_column(k: int, **control: Any) -> Answer:
         left = None if deadline is None else max(deadline - time.monotonic(), 0.0)
         return solve_exact(a, b[:, k], cost, time_limit=left, **options, **control)
 
-    if options["progress"]:
+    if options.get("progress"):
         return [solve_column(k, threads=threads) for k in range(b.shape[1])]
     return spread(solve_column, b.shape[1], cost.shape, threads)
 
@@ -116,14 +130,14 @@ def emd(
     ValueError
         If a weight is negative, an input is empty or holds NaN, or a shape is wrong.
     """
-    style = style_of(a, b, M)
     check_num_threads(numThreads)
+    extras = method, eps, rtol, threads, time_limit, progress
+    options = _options(numItermax, check_marginals, potentials_init, extras)
+    style = style_of(a, b, M)
     cost = matrix_data(M)
-    p, q = histogram("a", a, cost.shape[0]), histogram("b", b, cost.shape[1])
+    p, q = _weights(a, b, cost, options)
     if q.ndim == 2:
         raise ValueError(f"b must be a vector, not of shape {q.shape}: emd2 takes several columns")
-    options = _options(a, b, numItermax, check_marginals, potentials_init)
-    options.update(zip(_EXTRAS, (method, eps, rtol, threads, time_limit, progress), strict=True))
     answer = solve_exact(p, q, cost, **options)
     if answer.warning:
         warn(answer.warning)
@@ -171,12 +185,14 @@ def emd2(
         For ``k`` problems, a list of ``k`` of those. With torch or JAX input the cost is a scalar
         of that library, with gradients for ``a``, ``b`` and ``M``.
     """
-    style = style_of(a, b, M)
     check_num_threads(numThreads)
+    extras = method, eps, rtol, threads, time_limit, progress
+    options = _options(numItermax, check_marginals, potentials_init, extras)
+    if not (options or log or return_matrix) and (value := quick_value(a, b, M)) is not None:
+        return value
+    style = style_of(a, b, M)
     cost = matrix_data(M)
-    p, q = histogram("a", a, cost.shape[0]), histogram("b", b, cost.shape[1])
-    options = _options(a, b, numItermax, check_marginals, potentials_init)
-    options.update(zip(_EXTRAS, (method, eps, rtol, threads, time_limit, progress), strict=True))
+    p, q = _weights(a, b, cost, options)
 
     def result(answer: Answer, target: Any, weights: Array) -> Any:
         value = _value(answer, a, target, style)
@@ -237,11 +253,11 @@ def emd2_lazy(
     (float, dict), or float
         With torch or JAX input the cost has gradients for the weights and for the points.
     """
+    extras = method, eps, rtol, threads, time_limit, progress
+    options = _options(numItermax, check_marginals, potentials_init, extras)
     style = style_of(a, b, X_a, X_b)
     cost = points_data(X_a, X_b, metric)
-    p, q = histogram("a", a, cost.shape[0]), histogram("b", b, cost.shape[1])
-    options = _options(a, b, numItermax, check_marginals, potentials_init)
-    options.update(zip(_EXTRAS, (method, eps, rtol, threads, time_limit, progress), strict=True))
+    p, q = _weights(a, b, cost, options)
     answer = solve_exact(p, q, cost, **options)
     value = tie_to_points(_value(answer, a, b, style), X_a, X_b, answer.parts, cost)
     if not (log or return_matrix):

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _engine
+from .. import _engine, _native
+from .._arrays import is_ready
 from .._errors import InfeasibleError, MassError, ShapeError
 from .._plan import dense_plan, sparse_plan
 from .._types import Array, CostData, PlanParts
@@ -14,6 +15,7 @@ from ._conventions import MismatchError, Style, warn
 
 INFEASIBLE, OPTIMAL, CAPPED = 0, 1, 3
 DEFAULT_CAP = 100000
+_MOST_QUICK_ENTRIES = 1 << 16
 
 
 class Answer(NamedTuple):
@@ -59,6 +61,18 @@ def start_from(potentials: Any) -> Any:
     return to_numpy(potentials)
 
 
+def quick_value(a: Any, b: Any, M: Any) -> float | None:
+    """The optimum of a small problem that needs no conversion, error or warning; else None.
+
+    On such a problem the checks and copies of `solve_exact` take longer than the solve.
+    """
+    if not (is_ready(a) and is_ready(b) and is_ready(M) and 0 < M.size <= _MOST_QUICK_ENTRIES):
+        return None
+    if a.ndim != 1 or b.ndim != 1 or M.shape != (len(a), len(b)):
+        return None
+    return _native.optimal_value(a, b, CostData("dense", M.shape, (M,)))
+
+
 def solve_exact(a: Array, b: Array, cost: CostData, **options: Any) -> Answer:
     """Solve with `_engine.solve`'s options. The caller issues the answer's warning."""
     try:
@@ -81,9 +95,16 @@ def solve_exact(a: Array, b: Array, cost: CostData, **options: Any) -> Answer:
     return Answer(outcome.value, *outcome.potentials, outcome.parts, CAPPED, warning)
 
 
+def _mean(values: Array, weights: Array) -> float:
+    total = float(np.add.reduce(weights))
+    if 0.5 < total < 1.5:  # the product cannot overflow or underflow
+        return float(weights.dot(values)) / total
+    return float((weights / total).dot(values))
+
+
 def centred(answer: Answer, a: Array, b: Array) -> tuple[Array, Array]:
     """The potentials, shifted so that ``a @ u == b @ v``."""
-    shift = ((b / b.sum()) @ answer.v) / 2 - ((a / a.sum()) @ answer.u) / 2
+    shift = _mean(answer.v, b) / 2 - _mean(answer.u, a) / 2
     return answer.u + shift, answer.v - shift
 
 

@@ -14,7 +14,7 @@ METRICS = ["sqeuclidean", "euclidean", "cityblock", "cosine"]
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_matches_scipy(metric, dimension, dtype):
     rng = np.random.default_rng(0)
-    x, y = (rng.normal(size=(n, dimension)).astype(dtype) for n in (45, 70))
+    x, y = (rng.normal(size=(n, dimension)).astype(dtype) for n in (65, 70))
     M = dist(x, y, metric)
     assert M.dtype == dtype
     assert_allclose(
@@ -54,6 +54,16 @@ def test_other_options_go_to_pot(clouds, audit):
     assert np.isnan(dist(np.array([[np.nan]]))).all()
     assert dist(clouds[0][:0], clouds[1]).shape == (0, 9)
     assert "served 0 calls, 6 went to POT" in audit.summary()
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("dimension", [2, 130])
+@pytest.mark.parametrize("metric", METRICS)
+@pytest.mark.parametrize("odd", [np.nan, np.inf, 0.0])
+def test_odd_points_give_what_pot_gives(dimension, metric, odd):
+    x, y = np.random.default_rng(0).random((2, 70, dimension))
+    y[5] = odd
+    assert_allclose(dist(x, y, metric), ot.dist(x, y, metric), atol=1e-12)
 
 
 def test_bad_shapes(clouds):

@@ -164,14 +164,17 @@ def test_mass_check():
         (([], [], [[0, np.nan], [1, 0]]), ValueError, r"M\[0, 1\] is NaN"),
         (([], [], np.zeros((2, 2, 2))), ValueError, "matrix"),
         (([-1, 2], HALVES, SWAP), ValueError, r"a\[0\] is negative"),
+        ((HALVES, HALVES, SWAP * np.nan), ValueError, r"M\[0, 0\] is NaN"),
+        ((HALVES, 2 * HALVES, SWAP), AssertionError, "same sum"),
         (([1.0], HALVES, SWAP), AssertionError, "a must have shape"),
         ((HALVES, HALVES, SWAP * 1j), TypeError, "real"),
     ],
 )
 def test_bad_input(arguments, error, cause):
     for function in (emd, emd2):
-        with pytest.raises(error, match=cause):
-            function(*arguments)
+        for kind in (lambda x: x, lambda x: np.asarray(x) * 1.0):
+            with pytest.raises(error, match=cause):
+                function(*map(kind, arguments))
 
 
 def test_no_plan_warns():
@@ -179,6 +182,8 @@ def test_no_plan_warns():
         plan, log = emd(HALVES, HALVES, [[np.inf, np.inf], [0, 0]], log=True)
     assert caught[0].filename == __file__
     assert not plan.any() and (log["cost"], log["result_code"]) == (0, 0)
+    with pytest.warns(UserWarning, match="^Problem infeasible"):
+        assert emd2(HALVES, HALVES, np.array([[np.inf, np.inf], [0, 0]])) == 0
 
 
 def test_pivot_cap_leaves_a_feasible_plan():
@@ -204,7 +209,7 @@ def test_num_threads():
 def test_extras(problem):
     a, b, M = problem(300, 300)
     best, reports = ot.emd2(a, b, M), []
-    value, log = emd2(a, b, M, log=True, rtol=0.05, method="simplex", progress=reports.append)
+    value, log = emd2(a, b, M, log=True, rtol=0.05, method="dualex", progress=reports.append)
     assert a @ log["u"] + b @ log["v"] - 1e-12 <= best <= value + 1e-12 <= best / 0.95
     assert reports and log["warning"] is None
     with pytest.warns(UserWarning, match="^time_limit reached"):
