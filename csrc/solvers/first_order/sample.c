@@ -70,17 +70,45 @@ static void make_room(pdx_runtime *rt, pdx_sample_part *part, int64_t room) {
     part->room = room;
 }
 
-static void for_each_part(pdx_sample *sample, pdx_task task, void *context) {
-    const double work =
-        WORK_PER_ENTRY * (double)pdx_sample_size(sample) + WORK_PER_ROW * sample->cost->n;
-    pdx_parallel(sample->rt, pdx_workers(sample->rt, sample->parts, work), sample->parts, task,
-                 context);
+typedef struct {
+    const pdx_sample *sample;
+    void (*run)(const void *context, int part);
+    const void *context;
+    int workers;
+    bool taken[PDX_SAMPLE_PARTS]; /* atomic */
+} part_job;
+
+/* A worker starts with the same parts in every pass, so they stay in its cache. */
+static void take_parts(void *context, int task, int worker) {
+    (void)task;
+    part_job *job = context;
+    const int parts = job->sample->parts, first = worker * parts / job->workers;
+    const int own = (worker + 1) * parts / job->workers - first;
+    for (int k = 0; k < parts; k++) {
+        const int part = (k < own ? first + k : first + parts + own - 1 - k) % parts;
+        if (!__atomic_exchange_n(&job->taken[part], true, __ATOMIC_RELAXED))
+            job->run(job->context, part);
+    }
 }
 
-static void add_column_sums(const pdx_sample *sample, float *sums) {
-    memset(sums, 0, (size_t)sample->cost->m * sizeof *sums);
-    for (int p = 0; p < sample->parts; p++)
-        sample->rt->kernels->extragradient.add(sample->part[p].column_sums, sample->cost->m, sums);
+static void for_each_part(const pdx_sample *sample, void (*run)(const void *, int),
+                          const void *context) {
+    const double work =
+        WORK_PER_ENTRY * (double)pdx_sample_size(sample) + WORK_PER_ROW * sample->cost->n;
+    part_job job = {sample, run, context, pdx_workers(sample->rt, sample->parts, work), {false}};
+    pdx_parallel(sample->rt, job.workers, job.workers, take_parts, &job);
+}
+
+/* Called once for each part, this gathers their column sums in the first. They are added in a fixed
+ * binary tree, each pair by whoever finishes it, so few of them cross between caches. */
+static void merge_column_sums(pdx_sample *sample, int part) {
+    for (int width = 1; width < sample->parts; width *= 2) {
+        pdx_sample_part *left = &sample->part[part / (2 * width) * (2 * width)],
+                        *right = left + width;
+        if (__atomic_add_fetch(&right->arrivals, 1, __ATOMIC_ACQ_REL) % 2) return;
+        sample->rt->kernels->extragradient.add(right->column_sums, sample->cost->m,
+                                               left->column_sums);
+    }
 }
 
 static double total_mass(const pdx_sample *sample) {
@@ -198,7 +226,8 @@ bool pdx_draw_sample(pdx_sample *sample, double alpha, double *potentials, float
     pdx_run_sweep(rt, cost, &sweep);
     pdx_release(rt, mark);
     sample->draws++;
-    add_column_sums(sample, column_sums);
+    for (int p = 0; p < sample->parts; p++) merge_column_sums(sample, p);
+    memcpy(column_sums, sample->part[0].column_sums, (size_t)cost->m * sizeof *column_sums);
     for (int p = 0; p < sample->parts; p++)
         if (sample->part[p].size > sample->part[p].room) return false;
     return true;
@@ -212,8 +241,7 @@ typedef struct {
     double factor;
 } sample_pass;
 
-static void rebase_part(void *context, int task, int worker) {
-    (void)worker;
+static void rebase_part(const void *context, int task) {
     const sample_pass pass = *(const sample_pass *)context;
     pdx_sample_part *part = &pass.sample->part[task];
     const pdx_sampled_rows rows = part->rows;
@@ -248,8 +276,7 @@ void pdx_rebase_sample(pdx_sample *sample, float time, const float *logs, const 
     sample->time = NAN;
 }
 
-static void sum_part(void *context, int task, int worker) {
-    (void)worker;
+static void sum_part(const void *context, int task) {
     const sample_pass *pass = context;
     const pdx_extragradient_kernels *kernels = &pass->sample->rt->kernels->extragradient;
     const pdx_cost *cost = pass->sample->cost;
@@ -264,23 +291,23 @@ static void sum_part(void *context, int task, int worker) {
     double mass = 0;
     for (int32_t r = 0; r < part->rows.rows; r++) mass += (double)part->row_sums[r];
     part->mass = mass;
+    merge_column_sums(pass->sample, task);
 }
 
 float pdx_sample_marginals(pdx_sample *sample, float time, const float *scales, float *sums) {
-    const int32_t n = sample->cost->n, count = n + sample->cost->m;
+    const int32_t n = sample->cost->n, m = sample->cost->m;
     for_each_part(sample, sum_part, &(sample_pass){sample, time, .by_line = scales});
     sample->time = time;
     for (int p = 0; p < sample->parts; p++) {
         const pdx_sample_part *part = &sample->part[p];
         for (int32_t r = 0; r < part->rows.rows; r++) sums[part->rows.index[r]] = part->row_sums[r];
     }
-    add_column_sums(sample, sums + n);
-    for (int32_t k = n; k < count; k++) sums[k] *= scales[k];
+    const float *column_sums = sample->part[0].column_sums;
+    for (int32_t j = 0; j < m; j++) sums[n + j] = column_sums[j] * scales[n + j];
     return (float)total_mass(sample);
 }
 
-static void summarise_part(void *context, int task, int worker) {
-    (void)worker;
+static void summarise_part(const void *context, int task) {
     const sample_pass *pass = context;
     pdx_sample_part *part = &pass->sample->part[task];
     const pdx_sampled_rows *rows = &part->rows;

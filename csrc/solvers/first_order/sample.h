@@ -27,6 +27,7 @@ typedef struct {
     float *chance;
     float *row_sums, *column_sums;
     pdx_sample_summary summary;
+    unsigned arrivals; /* atomic: odd while this or its sibling waits to be merged */
     char padding[64];
 } pdx_sample_part;
 
@@ -40,7 +41,8 @@ typedef struct {
     double *log_weights;
     float *noise;
     float time; /* of the values; NaN while they are out of date */
-    int draws, parts;
+    int draws;
+    int parts; /* a power of two */
     pdx_sample_part part[PDX_SAMPLE_PARTS];
 } pdx_sample;
 
