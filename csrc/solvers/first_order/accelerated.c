@@ -32,7 +32,7 @@ static void restart(descent *d) {
 static descent new_descent(pdx_monitor *monitor) {
     const pdx_run *run = monitor->run;
     descent d = {monitor, run->n + run->m, run->settings->method == PDX_APDAMD, run->settings->reg,
-                 .smoothness = 1 / fmax(monitor->range, run->settings->reg)};
+                 .smoothness = 1 / (run->settings->reg > 0 ? run->settings->reg : monitor->range)};
     double **vectors[] = {&d.target,     &d.x.at,     &d.x.gradient,     &d.y.at,
                           &d.y.gradient, &d.trial.at, &d.trial.gradient, &d.z};
     for (int k = 0; k < 8; k++) *vectors[k] = PDX_ZEROS(run->rt, double, d.count);
@@ -118,6 +118,8 @@ static bool advance(descent *d) {
         if (!evaluate(d, &d->trial)) return false;
         /* phi is 4 / reg smooth in either norm. */
         if (d->smoothness * d->reg >= 4 || step_is_safe(d)) break;
+        /* The first search is the long one, and the certificate does not rely on it. */
+        if (d->total == 0 && pdx_limit_reached(d->monitor->run)) break;
     }
     for (int32_t k = 0; k < d->count; k++) d->z[k] -= d->weight * d->x.gradient[k];
     const point before = d->y;

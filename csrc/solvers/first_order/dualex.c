@@ -10,32 +10,37 @@
 #define GROWTH 1.4142135623730951 /* the box halves every second epoch */
 #define MOST_EPOCHS 100
 #define MOST_STEPS 32
-#define DENSITY 24
+#define LENGTHENING 1.07
+#define FAST_LENGTHENING 1.25
+#define LARGEST_ALPHA 1e290
 #define SMALL 131072.0 /* entries that a sample may always hold */
 
-/* A sample is drawn again when its marginals have this variance, when they have any to speak of
- * and alpha has grown by this factor, or when this share of the lines is out of its reach. */
+/* Variances of a sample's marginals. A noisy sample is drawn again at once, a faint one is worth
+ * long epochs, and a silent one never grows old. */
 #define NOISY 0.25
-#define QUIET 0.003
-#define OLD 15
-#define ADRIFT 0.1
+#define FAINT 0.05
+#define SILENT 0.003
+#define ADRIFT 0.1 /* the share of lines out of a sample's reach that calls for another */
 
 #define CONCENTRATED 0.4 /* the plan is about as sparse as a vertex */
 #define UNSETTLED 0.25   /* a marginal error at which the plan's shape says nothing */
+#define BROKEN 3.0       /* one at which the epoch has diverged: it cannot exceed 4 */
 #define PATIENCE 4       /* epochs without progress */
-#define MOST_MISHAPS 12  /* unsettled epochs */
+#define MOST_MISHAPS 12  /* unsettled epochs; a broken one counts as three */
 #define MOST_OVERTIME 16
 
 typedef struct {
+    double density;     /* of the samples */
+    double lifetime;    /* of a sample, as a factor in alpha */
     double first_alpha; /* times the costs' scale */
-    double first_steps, lengthening;
-    double large_error; /* above it, epochs lengthen faster */
+    double first_steps;
+    double large_error; /* above it, epochs lengthen fast */
     double damping;
 } schedule;
 
-/* Long epochs would fit the noise of a sample. A small problem has next to none. */
-static const schedule sampled = {1, 4, 1.07, INFINITY, 0.3};
-static const schedule careful = {2, 12, 1.07, 0.015, 0.05};
+/* The simplex needs only the potentials, and roughly. A gap needs accurate marginals too. */
+static const schedule quick = {24, 15, 1, 4, INFINITY, 0.3};
+static const schedule careful = {48, 4, 2, 12, 0.015, 0.05};
 
 /* Counts the epochs since a figure last rose by a twentieth. */
 typedef struct {
@@ -50,40 +55,48 @@ static bool has_stalled(streak *s, double figure) {
 
 typedef struct {
     pdx_restarted state;
-    double range;    /* of the costs, if every epoch is certified; else NaN */
+    bool watched;    /* every epoch is certified */
+    double range;    /* of the costs */
     double typical;  /* reduced cost */
     double optimism; /* the last certified gap, over what was guessed */
     streak concentration, accuracy;
     int overtime; /* epochs since the simplex could have taken over */
 } approach;
 
-/* A certificate takes five sweeps, so a large problem gets one only when it should close the gap.
- */
+/* A certificate takes five sweeps, so a large problem gets one only when it may close the gap. */
 static void certify_if_useful(approach *course, pdx_sample_summary plan, double error) {
     pdx_restarted *state = &course->state;
     pdx_run *run = state->run;
     const double guess = plan.slack + error / 4 * course->typical;
     const double allowed = fmax(run->eps, run->settings->rtol * fabs(plan.paid));
-    const bool watched = !isnan(course->range);
-    if (!watched && !(guess * course->optimism < allowed) && !pdx_limit_reached(run)) return;
+    if (!course->watched && !(guess * course->optimism < allowed) && !pdx_limit_reached(run))
+        return;
     double *costs;
     pdx_plan listed = pdx_sample_plan(&state->sample, state->lines.scale_at, &costs);
     pdx_round_listed(run, &listed, costs);
     pdx_free(run->rt, costs);
     pdx_offer_potentials(run, state->centre + run->n);
-    if (watched || !pdx_gap_closed(run)) pdx_offer_potentials(run, state->potentials + run->n);
+    if (!pdx_gap_closed(run)) pdx_offer_potentials(run, state->potentials + run->n);
     course->optimism = fmax(1, 1.5 * (run->value - run->lower_bound) / guess);
 }
 
-/* The simplex can take over once the plan is sparse, or ties keep it from growing sparser. Where
- * the gap is known, the method goes on while that falls. */
+/* The simplex can take over once the plan is sparse, or ties keep it from growing sparser. But if
+ * there is a gap to close or to watch, the method goes on while that falls. */
 static bool has_done_enough(approach *course, pdx_sample_summary plan) {
     const pdx_run *run = course->state.run;
     const bool tied = has_stalled(&course->concentration, plan.concentration);
-    const bool stalled = has_stalled(&course->accuracy, 1 / (run->value - run->lower_bound));
+    const bool stalled =
+        course->watched && has_stalled(&course->accuracy, 1 / (run->value - run->lower_bound));
     course->overtime += course->overtime || tied || plan.concentration > CONCENTRATED;
-    return course->overtime &&
-           (isnan(course->range) || stalled || course->overtime > MOST_OVERTIME);
+    if (!course->overtime) return false;
+    course->watched |= !pdx_wants_exact(run);
+    return !course->watched || stalled || course->overtime > MOST_OVERTIME;
+}
+
+/* The potentials fit the old sample's noise, so the next is drawn from a softer plan. */
+static bool replace_sample(pdx_restarted *state) {
+    state->alpha /= fmin(2, sqrt(state->alpha / state->drawn_alpha));
+    return pdx_redraw(state);
 }
 
 static void descend(approach *course, schedule pace) {
@@ -93,14 +106,14 @@ static void descend(approach *course, schedule pace) {
     bool stale = true;
     for (int epoch = 0, mishaps = 0; epoch < MOST_EPOCHS && mishaps < MOST_MISHAPS; epoch++) {
         highest = fmax(highest, state->alpha);
-        if (stale && epoch) state->alpha /= fmin(2, sqrt(state->alpha / state->drawn_alpha));
-        if (pdx_limit_reached(run) || state->alpha > 1e290 || (stale && !pdx_redraw(state))) return;
+        if (pdx_limit_reached(run) || state->alpha > LARGEST_ALPHA) return;
+        if (stale && !replace_sample(state)) return;
         const double error = pdx_run_epoch(state, (pdx_epoch){(int)steps, GROWTH, pace.damping});
-        if (!(error < 3)) {
+        if (!(error < BROKEN)) {
             memcpy(state->centre, state->potentials, (size_t)state->lines.count * sizeof(double));
+            if (!isnan(error)) pdx_tether(state);
             stale = true;
             mishaps += 3;
-            if (!isnan(error)) pdx_tether(state);
             continue;
         }
         const double adrift = pdx_tether(state);
@@ -108,32 +121,34 @@ static void descend(approach *course, schedule pace) {
             pdx_summarise_sample(&state->sample, state->lines.scale_at, state->potentials + run->n);
         certify_if_useful(course, plan, error);
         pdx_record(run, plan.paid + 2 * course->range * error, error);
-        if (pdx_gap_closed(run) ||
-            (error < UNSETTLED && state->alpha > 1.01 * highest && has_done_enough(course, plan)))
-            return;
+        if (pdx_gap_closed(run)) return;
         mishaps += error >= UNSETTLED;
         stale = plan.noise > NOISY || adrift > ADRIFT ||
-                (plan.noise > QUIET && state->alpha > OLD * state->drawn_alpha);
-        if (state->alpha > 1.01 * highest)
-            steps = fmin(
-                steps * (error > pace.large_error && (plan.noise < 0.05) ? 1.25 : pace.lengthening),
-                MOST_STEPS);
+                (plan.noise > SILENT && state->alpha > pace.lifetime * state->drawn_alpha);
+        if (state->alpha <= 1.01 * highest) continue; /* still making up for a redraw */
+        if (error < UNSETTLED && has_done_enough(course, plan)) return;
+        const bool too_short = error > pace.large_error && plan.noise < FAINT;
+        steps = fmin(steps * (too_short ? FAST_LENGTHENING : LENGTHENING), MOST_STEPS);
     }
 }
 
 static void approach_from_bounds(pdx_run *run, double *v) {
     const pdx_cost_scale scale = pdx_scale_of_costs(run, run->u, run->v);
     memcpy(v, run->v, (size_t)run->m * sizeof *v);
-    if (scale.near == 0) return;
-    const bool small = run->cost->entries <= SMALL;
-    const schedule pace = small ? careful : sampled;
-    approach course = {.range = NAN, .typical = scale.typical, .optimism = 1};
-    if (small || isfinite(run->settings->max_passes)) {
-        const pdx_range range = pdx_survey(run->rt, run->cost);
-        course.range = range.most - range.least;
+    if (scale.near == 0) {
+        /* Ties everywhere: any plan may do. */
+        if (!pdx_wants_exact(run)) pdx_record(run, pdx_offer_product_plan(run), 0);
+        return;
     }
-    pdx_open_restarted(run, fmax(DENSITY, SMALL / (run->n + run->m)), pace.first_alpha / scale.near,
-                       &course.state);
+    const bool small = run->cost->entries <= SMALL;
+    const schedule pace = small || !pdx_wants_exact(run) ? careful : quick;
+    const pdx_range range = pdx_survey(run->rt, run->cost);
+    approach course = {.watched = small || isfinite(run->settings->max_passes),
+                       .range = range.most - range.least,
+                       .typical = scale.typical,
+                       .optimism = 1};
+    pdx_open_restarted(run, fmax(pace.density, SMALL / (run->n + run->m)),
+                       pace.first_alpha / scale.near, &course.state);
     descend(&course, pace);
     const double *found = course.state.potentials + run->n;
     if (isfinite(pdx_weighted_sum(run->b, found, run->m)))

@@ -11,7 +11,7 @@
 void pdx_open_restarted(pdx_run *run, double density, double alpha, pdx_restarted *state) {
     const int32_t count = run->n + run->m;
     const pdx_settings *settings = run->settings;
-    *state = (pdx_restarted){.run = run, .alpha = alpha};
+    *state = (pdx_restarted){.run = run, .alpha = alpha, .drawn_alpha = alpha};
     pdx_open_sample(run, density, &state->sample);
     pdx_lines *lines = &state->lines;
     *lines = (pdx_lines){count, (float)(settings->step > 0 ? settings->step : STEP),
@@ -113,6 +113,7 @@ double pdx_run_epoch(pdx_restarted *state, pdx_epoch epoch) {
     for (int step = 0; step < epoch.steps && !pdx_limit_reached(run); step++) {
         const bool late = step >= epoch.steps / 2;
         state->time++;
+        run->iterations++;
         for (int half = 0; half < 2; half++) {
             kernels->primal_step(lines);
             if (!evaluate(state)) return NAN;

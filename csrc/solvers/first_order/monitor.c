@@ -4,7 +4,7 @@
 #define CHECK_PASSES 4
 #define BRIEF_PASSES 100 /* for a method that can only prepare the next stage */
 #define FAIR_TRIAL 2e4   /* passes before a method is judged by its progress */
-#define HOPELESS 1e8     /* passes that it would need at the rate 1 / T */
+#define HOPELESS 1e7     /* passes that it would need at the rate 1 / T */
 #define FINEST 1e-9      /* of the cost's range: a smaller gap is out of reach */
 
 pdx_monitor pdx_new_monitor(pdx_run *run) {
@@ -37,10 +37,7 @@ bool pdx_first_check(pdx_monitor *monitor) {
     pdx_run *run = monitor->run;
     if (!(monitor->range < 1e280) || monitor->range < 0) return false;
     if (!isfinite(pdx_offer_potentials(run, run->start_v ? run->start_v : run->v))) return false;
-    pdx_plan product = {.p = PDX_COPY(run->rt, double, run->a, run->n),
-                        .q = PDX_COPY(run->rt, double, run->b, run->m)};
-    const double paid = pdx_product_cost(run->rt, run->cost, run->a, run->b);
-    pdx_offer_plan(run, &product, paid);
+    const double paid = pdx_offer_product_plan(run);
     if (monitor->forbidden ||
         (!has_budget(run->settings) && allowed_gap(run, paid) < FINEST * monitor->range))
         monitor->patience = BRIEF_PASSES;

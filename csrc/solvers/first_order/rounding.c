@@ -24,6 +24,14 @@ static double complete(pdx_run *run, const double *marginals, pdx_plan *plan) {
     return pdx_product_cost(run->rt, run->cost, p, q);
 }
 
+double pdx_offer_product_plan(pdx_run *run) {
+    pdx_plan plan = {.p = PDX_COPY(run->rt, double, run->a, run->n),
+                     .q = PDX_COPY(run->rt, double, run->b, run->m)};
+    const double paid = pdx_product_cost(run->rt, run->cost, run->a, run->b);
+    pdx_offer_plan(run, &plan, paid);
+    return paid;
+}
+
 /* A large log scaling would swallow the last digits of a factor, so it moves to the potential. */
 static void absorb(double alpha, double *potentials, double *logs, int32_t count) {
     for (int32_t k = 0; k < count && alpha > 0; k++) {
