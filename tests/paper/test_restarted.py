@@ -1,0 +1,73 @@
+"""The restarted method, at sizes where it works on samples of its plan."""
+
+import numpy as np
+import ot
+import pytest
+
+from pot_dualex import transport
+from tests.paper.cases import assert_certified, clouds
+from tests.problems import KINDS, random_problem
+
+
+def pot_optimum(a, b, M):
+    """The problems here never need a barrier or a forbidden pair, so a low wall will do."""
+    value, log = ot.emd2(a, b, np.minimum(M, 1e5), numItermax=10**8, log=True, return_matrix=True)
+    assert log["G"][M >= 1e5].sum() < 1e-12
+    return value
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_kind_of_cost(kind):
+    a, b, cost, M = random_problem(np.random.default_rng(KINDS.index(kind)), kind, 620, 480)
+    optimum = pot_optimum(a, b, M)
+    exact = transport(a, b, cost, method="dualex")
+    assert (exact.method, exact.status) == ("dualex+simplex", "optimal")
+    assert exact.value == pytest.approx(optimum, rel=1e-9, abs=1e-12)
+    assert_certified(exact, a, b, M, optimum)
+    rough = transport(a, b, cost, method="dualex", rtol=0.05, eps=1e-6)
+    assert rough.gap <= max(0.05 * abs(rough.value), 1e-6)
+    assert_certified(rough, a, b, M, optimum)
+
+
+@pytest.mark.parametrize(("n", "m", "dimension"), [(700, 700, 2), (150, 2500, 3), (900, 500, 30)])
+def test_it_closes_a_gap_without_the_simplex(isa, n, m, dimension):
+    a, b, M = clouds(0, n, m, dimension)
+    solution = transport(a, b, M, method="dualex", eps=1e-3 * M.max())
+    assert (solution.method, solution.status) == ("dualex", "converged")
+    assert solution.passes < 1500
+    assert_certified(solution, a, b, M, ot.emd2(a, b, M, numItermax=10**8))
+
+
+def test_it_leaves_the_simplex_less_to_do():
+    a, b, M = clouds(1, 1000, 1000)
+    history = transport(a, b, M, method="dualex").history
+    pivots = history.iterations[-1] - history.iterations[-2]
+    assert 0 < pivots < transport(a, b, M, method="simplex").history.iterations[-1] / 2
+
+
+def test_a_budget_makes_it_certify_every_epoch():
+    a, b, M = clouds(2, 600, 600)
+    history = transport(a, b, M, method="dualex", max_passes=200).history
+    assert len(history) > 5
+    assert np.isfinite([history.objective, history.value, history.lower_bound]).all()
+
+
+def test_the_same_bits_for_any_number_of_threads():
+    a, b, M = clouds(3, 1500, 1300)
+    one, *others = (transport(a, b, M, method="dualex", threads=count) for count in (1, 2, 7))
+    for other in others:
+        assert np.array_equal(one.history.marginal_error, other.history.marginal_error)
+        assert np.array_equal(one.potentials[1], other.potentials[1])
+
+
+def test_on_strokes_it_needs_a_third_of_the_products_of_its_rivals():
+    pixels = np.indices((14, 14)).reshape(2, -1).T
+    row, column = pixels.T - 6.5
+    a, b = (np.exp(-((column - slant * row) ** 2)) * (abs(row) < 5) + 0.01 for slant in (0, 0.6))
+    a, b, M = a / a.sum(), b / b.sum(), ot.dist(pixels, pixels, "cityblock").astype(float)
+    eps = 1e-3 * M.max()
+    restarted = transport(a, b, M, method="dualex", eps=eps)
+    assert (restarted.method, restarted.status) == ("dualex", "converged")
+    for rival in ("mirror_prox", "apdamd"):
+        solution = transport(a, b, M, method=rival, eps=eps, max_passes=3 * restarted.passes)
+        assert solution.status == "pass_limit"
