@@ -1,7 +1,7 @@
-"""Stand-ins for the products ``C1 @ G @ C2.T`` of Gromov-Wasserstein, when ``G`` is sparse.
+"""Stand-ins for the steps of Gromov-Wasserstein between its exact solves.
 
 Its iterates mix a few exact plans, of under ``n + m`` entries each. Once the exact solves are
-fast, multiplying those as dense matrices is most of its time. Any other input goes to POT.
+fast, multiplying those as dense matrices in ``C1 @ G @ C2.T`` is most of its time.
 """
 
 from typing import Any
@@ -15,6 +15,7 @@ _FEWEST_ENTRIES = 128 * 128
 _DENSEST = 1 / 40
 _TENSOR_PRODUCT = "gromov._utils.tensor_product"
 _LINE_SEARCH = "gromov._gw.solve_gromov_linesearch"
+_PARTIAL_LINE_SEARCH = "gromov._partial.solve_partial_gromov_linesearch"
 
 
 def _as_sparse(plan: Any, *factors: Any) -> Any:
@@ -70,4 +71,33 @@ def solve_gromov_linesearch(
     return step, 1, cost_G + step * (linear + step * quadratic)
 
 
-STAND_INS.update({_TENSOR_PRODUCT: tensor_product, _LINE_SEARCH: solve_gromov_linesearch})
+def solve_partial_gromov_linesearch(
+    G: Any,
+    deltaG: Any,
+    cost_G: Any,
+    df_G: Any,
+    df_Gc: Any,
+    M: Any,
+    reg: Any,
+    alpha_min: Any = None,
+    alpha_max: Any = None,
+    nx: Any = None,
+    **kwargs: Any,
+) -> Any:
+    """POT's step, or no step if all it gains is the rounding error of the gradient ``df_G``.
+
+    At a loss of zero POT's loop ends only on a step that gains nothing. Its simplex cannot see
+    differences this small, but ours would follow them for all 10,000 iterations.
+    """
+    step = original(_PARTIAL_LINE_SEARCH)(
+        G, deltaG, cost_G, df_G, df_Gc, M, reg, alpha_min, alpha_max, nx, **kwargs
+    )
+    if type(df_G) is not np.ndarray or df_G.dtype.kind != "f" or alpha_min:
+        return step
+    noise = np.finfo(df_G.dtype).eps * abs(reg) * np.abs(df_G).max() * np.abs(deltaG).sum()
+    return (0.0, 1, cost_G, df_G) if abs(step[2] - cost_G) <= noise else step
+
+
+STAND_INS[_TENSOR_PRODUCT] = tensor_product
+STAND_INS[_LINE_SEARCH] = solve_gromov_linesearch
+STAND_INS[_PARTIAL_LINE_SEARCH] = solve_partial_gromov_linesearch

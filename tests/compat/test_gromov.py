@@ -3,6 +3,7 @@ import ot
 import pytest
 from numpy.testing import assert_allclose
 
+import pot_dualex
 from pot_dualex.compat import _gromov
 
 
@@ -25,3 +26,16 @@ def test_sparse_products_match_pots_dense_ones(problem, symmetric, fused):
             for module in (_gromov, ot.gromov)
         )
         assert_allclose(ours, theirs, rtol=1e-10)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_partial_matching_of_a_cloud_with_itself_ends(seed):
+    rng = np.random.default_rng(seed)
+    x = np.concatenate([rng.normal(size=(20, 2)), 4 + 4 * rng.random((10, 2))])
+    arguments = ot.dist(x), ot.dist(x[::-1])
+    options = {"m": 2 / 3, "numItermax": 300, "log": True}
+    expected = ot.gromov.partial_gromov_wasserstein(*arguments, **options)[1]["loss"]
+    with pot_dualex.patch():
+        losses = ot.gromov.partial_gromov_wasserstein(*arguments, **options)[1]["loss"]
+    assert len(losses) <= len(expected) + 1
+    assert losses[-1] == pytest.approx(expected[-1], abs=1e-9)
