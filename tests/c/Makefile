@@ -2,6 +2,7 @@
 #
 #   make -f tests/c/Makefile -j2                      # every test
 #   make -f tests/c/Makefile run-pool                 # test_pool.c alone
+#   make -f tests/c/Makefile SKIP="pool threads"      # all but these
 #   make -f tests/c/Makefile CC=clang SANITIZE=address,undefined
 #   make -f tests/c/Makefile CC=aarch64-linux-gnu-gcc RUN="qemu-aarch64 -L /usr/aarch64-linux-gnu"
 
@@ -15,7 +16,7 @@ FLAGS := -std=c99 $(OPTIMISE) -ffp-contract=off -fno-math-errno -pthread -Icsrc 
          $(if $(SANITIZE),-g1 -fsanitize=$(SANITIZE) -fno-sanitize-recover=all)
 
 CORE := $(patsubst %.c,$(BUILD)/%.o,$(shell find csrc -name '*.c'))
-TESTS := $(patsubst tests/c/test_%.c,%,$(wildcard tests/c/test_*.c))
+TESTS := $(filter-out $(SKIP),$(patsubst tests/c/test_%.c,%,$(wildcard tests/c/test_*.c)))
 
 .PHONY: all core
 .SECONDARY:

@@ -229,6 +229,10 @@ static inline pdx_settings settings_for(int way, int threads) {
     return settings;
 }
 
+static inline void must_solve(const sample *s, const pdx_settings *settings, pdx_result *result) {
+    CHECK_THAT(pdx_solve(&s->problem, settings, result) == PDX_OK, "%s", result->message);
+}
+
 static inline bool same_bits(const sample *s, const pdx_result *x, const pdx_result *y) {
     return x->status == y->status && x->value == y->value && x->lower_bound == y->lower_bound &&
            !memcmp(x->u, y->u, (size_t)s->problem.cost.n * sizeof(double)) &&

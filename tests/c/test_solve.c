@@ -1,9 +1,5 @@
-/* The public interface, on every method and kind of cost. */
+/* Small solves, by every method on every kind of cost and instruction set. */
 #include "problems.h"
-
-static void solve(const sample *s, const pdx_settings *settings, pdx_result *result) {
-    CHECK_THAT(pdx_solve(&s->problem, settings, result) == PDX_OK, "%s", result->message);
-}
 
 static void check_written_cost(const sample *s) {
     const int entries = s->problem.cost.n * s->problem.cost.m;
@@ -38,46 +34,19 @@ static void check_gibbs_calls(const sample *s, const pdx_gibbs *gibbs) {
 static void check_small(const sample *s, int way) {
     pdx_settings settings = settings_for(way, 1);
     pdx_result result, restarted;
-    solve(s, &settings, &result);
+    must_solve(s, &settings, &result);
     check_result(s, &settings, &result);
     CHECK(ways[way].max_passes || result.status <= PDX_CONVERGED);
     if (result.plan.gibbs.u) check_gibbs_calls(s, &result.plan.gibbs);
     settings.u = result.u;
     settings.v = result.v;
-    solve(s, &settings, &restarted);
+    must_solve(s, &settings, &restarted);
     check_result(s, &settings, &restarted);
     pdx_free_result(&result);
     pdx_free_result(&restarted);
 }
 
-static void check_no_time(const sample *s, int way) {
-    pdx_settings settings = settings_for(way, 2);
-    pdx_result result;
-    settings.time_limit = 0;
-    solve(s, &settings, &result);
-    check_result(s, &settings, &result);
-    pdx_free_result(&result);
-}
-
-static void check_threads(const sample *s, int way) {
-    const pdx_settings one = settings_for(way, 1), three = settings_for(way, 3);
-    pdx_result serial, parallel;
-    solve(s, &one, &serial);
-    solve(s, &three, &parallel);
-    check_result(s, &three, &parallel);
-    CHECK_THAT(same_bits(s, &serial, &parallel), "%s", serial.method);
-    pdx_free_result(&serial);
-    pdx_free_result(&parallel);
-}
-
 int main(void) {
-    for (int kind = 0; kind < SAMPLE_KINDS; kind++) {
-        sample large = new_sample((sample_kind)kind, LARGE_SIDE, kind % 2);
-        for (int way = 0; way < COUNT_OF(ways); way++)
-            if (way < STAGED_WAYS || kind == DENSE) check_threads(&large, way);
-        for (int way = 0; way < STAGED_WAYS; way++) check_no_time(&large, way);
-        free_sample(&large);
-    }
     FOR_EACH_ISA {
         for (int kind = 0; kind < SAMPLE_KINDS; kind++)
             for (int side = 1; side <= 5; side += 2) {

@@ -1,0 +1,34 @@
+/* Solves that are large enough for threads, and for every stage. */
+#include "problems.h"
+
+static void check_no_time(const sample *s, int way) {
+    pdx_settings settings = settings_for(way, 2);
+    pdx_result result;
+    settings.time_limit = 0;
+    must_solve(s, &settings, &result);
+    check_result(s, &settings, &result);
+    pdx_free_result(&result);
+}
+
+static void check_threads(const sample *s, int way) {
+    pdx_settings one = settings_for(way, 1), three = settings_for(way, 3);
+    if (ways[way].max_passes) one.max_passes = three.max_passes = 8;
+    pdx_result serial, parallel;
+    must_solve(s, &one, &serial);
+    must_solve(s, &three, &parallel);
+    check_result(s, &three, &parallel);
+    CHECK_THAT(same_bits(s, &serial, &parallel), "%s", serial.method);
+    pdx_free_result(&serial);
+    pdx_free_result(&parallel);
+}
+
+int main(void) {
+    for (int kind = 0; kind < SAMPLE_KINDS; kind++) {
+        sample large = new_sample((sample_kind)kind, LARGE_SIDE, kind % 2);
+        for (int way = 0; way < COUNT_OF(ways); way++)
+            if (way < STAGED_WAYS || kind == DENSE) check_threads(&large, way);
+        for (int way = 0; way < STAGED_WAYS; way++) check_no_time(&large, way);
+        free_sample(&large);
+    }
+    return 0;
+}
