@@ -2,320 +2,177 @@
 
 #include <string.h>
 
-#include "solvers/entropic/feasibility.h"
 #include "solvers/entropic/iterate.h"
 #include "solvers/entropic/newton.h"
 #include "solvers/entropic/outcome.h"
+#include "solvers/entropic/stage.h"
 #include "solvers/entropic/start.h"
 
 #define FIRST_SHARPNESS 40.0 /* typical difference of costs over the first stage's reg */
+/* Larger differences may be barriers that the plan avoids. Starting on their scale would leave
+ * potentials too large to keep the digits of the other costs. If they do matter, reg is raised. */
+#define BARRIER_SHARPNESS 1e8
 #define COOLING 4.0
-#define LOOSEST_GOAL 0.1
-#define GOAL_PER_LEVEL 2.0 /* slow errors that a stage leaves grow, in units of reg, as reg falls  \
-                            */
-
-#define DEPTH_MARGIN 6.0 /* entries this far below the goal, in logs, are left out */
-#define LEAST_DEPTH 16.0
-#define LARGEST_SPREAD 60.0 /* of z, before it goes into the kernel */
-#define LEAST_SUM 1e-15     /* of a column against its weight, before it is raised in logs */
-#define EXTREME_SUM 100.0
-#define FAR_TRAVEL 300.0 /* of z in a stage: a larger reg would get there sooner */
 #define HEATING 16.0
+#define LOOSEST_GOAL 0.1
+#define GOAL_PER_LEVEL 2.0 /* slow errors that a stage leaves grow, over reg, as reg falls */
+#define NEWTON_GOAL 1e-2   /* of the usual one, since Newton's last digits are cheap */
 
-#define TRUNCATED_SPREAD 1.5 /* the same for a listed kernel, over its depth */
-#define LOCAL_STEPS 6        /* a new stage's first errors are local: cheap steps remove those */
-#define LOCAL_ERROR 1e-3
-#define NEWTON_GOAL 1e-2 /* of the usual one, since Newton's last digits are cheap */
-#define RATE_WINDOW 8    /* steps over which the rate of convergence is measured */
-/* Quasi-Newton steps that take as long as Newton needs to lower the error by a factor e. */
-#define NEWTON_PRICE 10.0
-#define DENSE_NEWTON_PRICE 22.0
-#define ROUNDING_FLOOR 1e-13
-
-typedef enum {
-    REACHED,
-    STUCK,
-    FAR_AWAY,
-    STOPPED /* the run's status says why */
-} stage_end;
-
-typedef struct {
-    pdx_run *run;
-    pdx_range range;
-    pdx_operator op;
-    pdx_ascent ascent;
-    double level, goal, depth; /* the stage's reg, the error to reach, and the kernel's depth */
-    bool last, newton, newton_named;
-    double far, *first_v; /* how far, over reg, v may move from where the stage began */
-    pdx_point checked;    /* ascent.here on the cost itself */
-    double paid;
-    bool is_checked;
-} annealing;
-
-static void evaluate(annealing *state) {
-    do {
-        const pdx_product product = pdx_ascent_product(&state->ascent);
-        pdx_operator_apply(&state->op, &product, 1);
-        state->run->passes++;
-    } while (!pdx_ascent_judge(&state->ascent));
-    state->is_checked = false;
-}
-
-static void absorb(annealing *state) {
-    pdx_operator_absorb(&state->op, state->ascent.here.z, state->level);
-    memset(state->ascent.here.z, 0, (size_t)state->run->m * sizeof(double));
-}
-
-static void build(annealing *state) {
-    pdx_operator_build(&state->op, state->depth, true);
-    state->run->passes++;
-    pdx_ascent_restart(&state->ascent);
-    evaluate(state);
-}
-
-/* A column that the kernel has all but lost would take many steps to come back. */
-static void rebuild(annealing *state) {
-    pdx_run *run = state->run;
-    const pdx_gibbs *gibbs = &state->op.gibbs;
-    absorb(state);
-    build(state);
-    const double *sums = state->ascent.here.sums;
-    double *raised = state->ascent.direction;
-    bool lost = false;
-    for (int32_t j = 0; j < run->m; j++) lost |= sums[j] < LEAST_SUM;
-    if (!lost) return;
-    pdx_column_transform(run->rt, run->cost, gibbs->u, raised);
-    run->passes++;
-    lost = false;
-    for (int32_t j = 0; j < run->m; j++) {
-        if (sums[j] >= LEAST_SUM || (raised[j] - gibbs->v[j]) * gibbs->alpha < 1) continue;
-        gibbs->v[j] = raised[j];
-        lost = true;
-    }
-    if (lost) build(state);
-}
-
-static double error_against(const annealing *state, const double *columns, const double *target) {
-    const pdx_norm norm = state->last ? state->run->settings->norm : PDX_NORM_1;
-    return pdx_distance(norm, columns, target, state->run->m);
-}
-
-/* Returns the error of the present point on the whole cost, in float64. */
-static double check(annealing *state) {
-    const pdx_point *here = &state->ascent.here, *checked = &state->checked;
-    if (!state->is_checked) {
-        const pdx_product product = {here->x, state->ascent.a, checked->dots, checked->sums, true,
-                                     NULL};
-        pdx_computed_product(&state->op, PDX_NEGLIGIBLE, &product, &state->paid);
-        state->run->passes++;
-        for (int32_t j = 0; j < state->run->m; j++)
-            checked->columns[j] = here->x[j] * checked->sums[j];
-    }
-    state->is_checked = true;
-    return error_against(state, checked->columns, state->ascent.b);
-}
-
-/* What float32 gets wrong hardly changes over the last steps, so it can be taken off the target. */
-static void correct_target(annealing *state) {
-    pdx_ascent *ascent = &state->ascent;
-    for (int32_t j = 0; j < ascent->m; j++)
-        ascent->target[j] = ascent->b[j] + (ascent->here.columns[j] - state->checked.columns[j]);
-    pdx_ascent_retarget(ascent);
-}
-
-static bool has_extreme_column(const pdx_ascent *ascent) {
-    bool extreme = false;
-    for (int32_t j = 0; j < ascent->m; j++)
-        extreme |= ascent->here.sums[j] > EXTREME_SUM || ascent->here.sums[j] < 1 / EXTREME_SUM;
-    return extreme;
-}
-
-/* Sinkhorn's own step needs no bound on its length, so it suits the start of a stage. */
-static void step(annealing *state, bool first, bool newton) {
-    pdx_run *run = state->run;
-    if (first && has_extreme_column(&state->ascent)) {
-        pdx_ascent_aim_plainly(&state->ascent, LARGEST_SPREAD * 2);
-    } else if (newton) {
-        if (!state->newton_named) pdx_enter_stage(run, "newton");
-        state->newton_named = true;
-        run->passes += pdx_newton_direction(&state->op, &state->ascent);
-        pdx_ascent_follow(&state->ascent);
-    } else {
-        pdx_ascent_aim(&state->ascent);
-    }
-    evaluate(state);
-    run->iterations++;
-}
-
-/* How a stage has been going. */
-typedef struct {
-    int steps, idle, failed_checks; /* idle: since the error last fell by a tenth */
-    double best, earlier[2], travel;
-} progress;
-
-static bool is_stuck(const annealing *state, progress *so_far, double error, bool newton) {
-    so_far->idle++;
-    if (error < 0.9 * so_far->best) so_far->best = error, so_far->idle = 0;
-    if (so_far->best < ROUNDING_FLOOR) return so_far->idle > (newton ? 3 : 12) || error == 0;
-    return so_far->idle > (newton ? 40 : state->last ? 400 : 100);
-}
-
-static void watch_rate(annealing *state, progress *so_far) {
-    if (so_far->steps % RATE_WINDOW) return;
-    const bool dense = state->op.form == PDX_FLOATS;
-    const double gained = log(so_far->earlier[0] / so_far->best) / 2; /* in each of two windows */
-    const double wanted = log(so_far->best / state->goal);
-    if (so_far->steps >= 3 * RATE_WINDOW &&
-        gained * (dense ? DENSE_NEWTON_PRICE : NEWTON_PRICE) < RATE_WINDOW && gained < wanted)
-        state->newton = true;
-    so_far->earlier[0] = so_far->earlier[1];
-    so_far->earlier[1] = so_far->best;
-}
-
-static double travel(annealing *state) {
-    double *moved = state->ascent.direction;
-    for (int32_t j = 0; j < state->run->m; j++) {
-        const double mass = state->ascent.b[j] + state->ascent.here.columns[j];
-        const bool matters = mass * state->run->m > state->goal;
-        moved[j] = matters ? state->op.gibbs.v[j] - state->first_v[j] : 0;
-    }
-    return pdx_spread(moved, state->run->m) / state->level;
-}
-
-static stage_end run_stage(annealing *state) {
-    pdx_run *run = state->run;
-    pdx_ascent *ascent = &state->ascent;
-    progress so_far = {.best = INFINITY, .earlier = {INFINITY, INFINITY}};
-    state->depth = fmax(LEAST_DEPTH, DEPTH_MARGIN - log(fmax(state->goal, 1e-16)));
-    ascent->remembered = 0;
-    rebuild(state);
-    memcpy(state->first_v, state->op.gibbs.v, (size_t)run->m * sizeof(double));
-    for (;; so_far.steps++) {
-        double error = error_against(state, ascent->here.columns, ascent->target);
-        const bool rounded = state->op.form == PDX_FLOATS;
-        if (error <= state->goal * (state->last && rounded ? 0.5 : 1)) {
-            if (!state->last || check(state) <= state->goal) return REACHED;
-            if (++so_far.failed_checks > 8) return STUCK;
-            so_far.best = INFINITY;
-            if (rounded || state->op.form == PDX_DOUBLES) {
-                correct_target(state);
-            } else {
-                state->depth += so_far.failed_checks > 1 ? DEPTH_MARGIN : 2;
-                rebuild(state);
-            }
-            error = error_against(state, ascent->here.columns, ascent->target);
-        }
-        if (pdx_any_limit_reached(run)) return STOPPED;
-        pdx_record(run, NAN,
-                   pdx_distance(run->settings->norm, ascent->here.columns, ascent->target, run->m));
-
-        const double spread = pdx_spread(ascent->here.z, run->m);
-        if (spread >
-            (state->op.form == PDX_LISTED ? TRUNCATED_SPREAD * state->depth : LARGEST_SPREAD)) {
-            absorb(state);
-            if (state->range.forbidden && pdx_has_starved_columns(run, state->op.gibbs.v)) {
-                run->status = PDX_INFEASIBLE;
-                return STOPPED;
-            }
-            const double far = travel(state);
-            if (state->level < state->range.most - state->range.least) {
-                if (far > state->far) return FAR_AWAY;
-                if (far > so_far.travel + spread / 2) so_far.travel = far, so_far.idle = 0;
-            }
-            rebuild(state);
-        }
-        const bool newton = state->newton && (so_far.steps >= LOCAL_STEPS || error < LOCAL_ERROR) &&
-                            state->op.form != PDX_COMPUTED;
-        if (is_stuck(state, &so_far, error, newton)) return STUCK;
-        watch_rate(state, &so_far);
-        step(state, so_far.steps == 0, newton);
-    }
-}
+#define COARSE_TOL 3e-3     /* merging the points has cost more than this already */
+#define RESOLVED_SHARE 0.15 /* of a line's mass in a typical pair of its plan */
 
 /* The potentials move almost linearly with reg: continue the line through the last two stages. */
-static void cool(annealing *state, double next, double *earlier_v, double *earlier_level) {
-    const double *v = state->op.gibbs.v;
-    absorb(state);
-    const double onward = (state->level - next) / (*earlier_level - state->level);
-    for (int32_t j = 0; j < state->run->m; j++) {
-        if (*earlier_level > state->level)
-            state->ascent.here.z[j] = onward * (v[j] - earlier_v[j]) / state->level;
+static void cool(pdx_stage *stage, double next, double *earlier_v, double *earlier_level) {
+    const double *v = stage->op.gibbs.v;
+    pdx_stage_absorb(stage);
+    const double onward = (stage->level - next) / (*earlier_level - stage->level);
+    for (int32_t j = 0; j < stage->run->m; j++) {
+        if (*earlier_level > stage->level)
+            stage->ascent.here.z[j] = onward * (v[j] - earlier_v[j]) / stage->level;
         earlier_v[j] = v[j];
     }
-    *earlier_level = state->level;
-    state->level = next;
+    *earlier_level = stage->level;
+    stage->level = next;
 }
 
-static stage_end run_stages(annealing *state, double typical) {
-    pdx_run *run = state->run;
+/* Whether the plan has narrowed to a few pairs a line, so that a smaller reg would show only how
+ * the points were merged. Separable passes cannot tell, and say no. */
+static bool is_resolved(const pdx_ascent *ascent) {
+    const double held = 1 - pdx_weighted_sum(ascent->b, ascent->freedom, ascent->m);
+    return held * fmax(1, (double)ascent->m / ascent->n) > RESOLVED_SHARE;
+}
+
+static void run_stages(pdx_stage *stage, double typical) {
+    pdx_run *run = stage->run;
     const double reg = run->settings->reg, tol = run->settings->tol;
+    const double finest = fmax(tol, PDX_ROUNDING_FLOOR);
     double *earlier_v = PDX_NEW(run->rt, double, run->m), earlier_level = 0;
     double loosest = LOOSEST_GOAL, cooling = COOLING;
     for (;;) {
         const int64_t before = run->iterations;
-        state->last = state->level == reg;
-        state->goal = fmin(loosest, GOAL_PER_LEVEL * state->level / typical *
-                                        (state->newton ? NEWTON_GOAL : 1));
-        state->goal = state->last ? tol : fmax(state->goal, fmax(tol, ROUNDING_FLOOR));
-        const stage_end end = run_stage(state);
-        if (end == STOPPED || (state->last && end != FAR_AWAY)) return end;
-        if (end == FAR_AWAY) {
+        const double goal =
+            GOAL_PER_LEVEL * stage->level / typical * (stage->newton ? NEWTON_GOAL : 1);
+        stage->last = stage->level == reg && !stage->coarse;
+        stage->goal = stage->level == reg ? tol : fmax(fmin(loosest, goal), finest);
+        const pdx_stage_end end = pdx_run_stage(stage);
+        if (end == PDX_STAGE_FAR_AWAY) {
             const double error =
-                pdx_distance(PDX_NORM_1, state->ascent.here.columns, run->b, run->m);
+                pdx_distance(PDX_NORM_1, stage->ascent.here.columns, run->b, run->m);
             /* Each time round the same stages asks more of them, or lets them travel further. */
-            if (earlier_level > 0 && loosest < fmax(tol, ROUNDING_FLOOR)) state->far *= 4;
+            if (earlier_level > 0 && loosest < finest) stage->far *= 4;
             loosest = fmin(loosest * (earlier_level > 0 ? 0.1 : 1), 0.05 * error);
-            state->level *= HEATING;
+            stage->level *= HEATING;
             earlier_level = 0;
             cooling = COOLING;
             continue;
         }
+        if (end == PDX_STAGE_STOPPED || stage->level == reg) return;
+        if (stage->coarse && is_resolved(&stage->ascent)) return;
         cooling = run->iterations == before ? fmin(2 * cooling, HEATING) : COOLING;
-        const double next = state->level / cooling;
-        cool(state, next < 1.5 * reg ? reg : next, earlier_v, &earlier_level);
+        const double next = stage->level / cooling;
+        cool(stage, next < 1.5 * reg ? reg : next, earlier_v, &earlier_level);
     }
 }
 
-static void conclude(annealing *state) {
-    pdx_run *run = state->run;
-    pdx_point *here = &state->ascent.here;
-    if (!state->last) {
-        state->level = run->settings->reg;
-        state->last = true;
-        absorb(state);
-        pdx_operator_unstore(&state->op, PDX_NEGLIGIBLE);
-        memcpy(here->x, state->ascent.b, (size_t)run->m * sizeof *here->x);
-        state->is_checked = false;
+static double *merged_weights(pdx_runtime *rt, const double *weights, const int32_t *group,
+                              int32_t count, int32_t groups) {
+    double *sums = PDX_ZEROS(rt, double, groups);
+    for (int32_t k = 0; k < count; k++) sums[group[k]] += weights[k];
+    return sums;
+}
+
+/* Merged points stand for their members only in few dimensions. */
+static bool is_worth_coarsening(const pdx_cost *cost) {
+    return cost->ops->coarsen && !cost->in_memory && (cost->cheap_windows || cost->ops->log_sum) &&
+           cost->entries > PDX_FEW_PAIRS;
+}
+
+/* Takes over a coarser problem's reg and correction, and scales the columns to its rows. */
+static void inherit(pdx_stage *stage, pdx_stage *small, const pdx_coarsening *coarse) {
+    pdx_runtime *rt = stage->run->rt;
+    pdx_ascent *solved = &small->ascent;
+    if (small->op.form != PDX_COMPUTED)
+        solved->correction =
+            pdx_new_correction(rt, pdx_factor_hessian(&small->op, solved), solved->n, small->level);
+    pdx_operator_discard(&small->op);
+    stage->ascent.correction = solved->correction;
+    if (solved->correction)
+        pdx_refine_correction(rt, solved->correction, coarse->column_group, stage->run->m);
+
+    stage->level = small->level;
+    stage->op.gibbs.alpha = 1 / stage->level;
+    const pdx_gibbs plan =
+        pdx_scaled_kernel(&small->op, solved->a, solved->here.dots, solved->b, solved->here.z,
+                          solved->trial.dots, solved->trial.sums);
+    pdx_operator bridge = stage->op;
+    bridge.cost = coarse->bridge;
+    bridge.gibbs.u = plan.u;
+    pdx_operator_level_columns(&bridge, plan.s, stage->ascent.here.z);
+    pdx_stage_absorb(stage);
+}
+
+/* Sets the first reg and, for a large problem, the potentials. */
+static void choose_start(pdx_stage *stage, double typical) {
+    pdx_run *run = stage->run;
+    pdx_runtime *rt = run->rt;
+    if (!is_worth_coarsening(run->cost)) {
+        while (typical > FIRST_SHARPNESS * stage->level) stage->level *= COOLING;
+        return;
     }
-    if (check(state) <= run->settings->tol) run->status = PDX_CONVERGED;
-    const pdx_gibbs gibbs = pdx_scaled_kernel(&state->op, run->a, state->checked.dots, run->b,
+    const pdx_coarsening coarse = run->cost->ops->coarsen(rt, run->cost, run->a, run->b);
+    const int32_t n = coarse.cost->n, m = coarse.cost->m;
+    pdx_settings settings;
+    pdx_default_settings(&settings);
+    settings.reg = run->settings->reg;
+    settings.tol = COARSE_TOL;
+    settings.time_limit = run->settings->time_limit;
+    pdx_run merged = {rt,
+                      &settings,
+                      coarse.cost,
+                      n,
+                      m,
+                      .a = merged_weights(rt, run->a, coarse.row_group, run->n, n),
+                      .b = merged_weights(rt, run->b, coarse.column_group, run->m, m)};
+    pdx_stage *small = pdx_new_stage(&merged, stage->range);
+    small->coarse = true;
+    choose_start(small, typical);
+    if (is_worth_coarsening(coarse.cost)) { /* it resolves one stage more than the one below it */
+        small->op.eager = small->level > settings.reg;
+        small->level = settings.reg = fmax(settings.reg, small->level / COOLING);
+    }
+    run_stages(small, typical);
+    inherit(stage, small, &coarse);
+}
+
+static void conclude(pdx_stage *stage) {
+    pdx_run *run = stage->run;
+    pdx_point *here = &stage->ascent.here;
+    if (!stage->last) {
+        stage->level = run->settings->reg;
+        stage->last = true;
+        pdx_stage_absorb(stage);
+        pdx_operator_unstore(&stage->op, PDX_NEGLIGIBLE);
+        memcpy(here->x, stage->ascent.b, (size_t)run->m * sizeof *here->x);
+        stage->is_checked = false;
+    }
+    if (pdx_stage_check(stage) <= run->settings->tol) run->status = PDX_CONVERGED;
+    const pdx_gibbs gibbs = pdx_scaled_kernel(&stage->op, run->a, stage->checked.dots, run->b,
                                               here->z, here->dots, here->sums);
-    pdx_conclude(run, &gibbs, run->a, state->checked.columns, state->paid, state->range);
+    pdx_conclude(run, &gibbs, run->a, stage->checked.columns, stage->paid, stage->range);
 }
 
 void pdx_anneal(pdx_run *run, pdx_range range) {
-    pdx_runtime *rt = run->rt;
-    const int32_t n = run->n, m = run->m;
     const double reg = run->settings->reg, width = range.most - range.least;
-    const double typical =
+    double typical =
         width > FIRST_SHARPNESS * reg ? pdx_typical_difference(run->cost, range) : width;
-    annealing state = {run,
-                       range,
-                       pdx_new_operator(rt, run->cost, reg, pdx_cost_offset(range)),
-                       pdx_new_ascent(rt, pdx_floored_weights(rt, run->a, n), n,
-                                      pdx_floored_weights(rt, run->b, m), m),
-                       .level = reg,
-                       .far = FAR_TRAVEL,
-                       .first_v = PDX_NEW(rt, double, m),
-                       .checked = {.dots = PDX_NEW(rt, double, n),
-                                   .sums = PDX_NEW(rt, double, m),
-                                   .columns = PDX_NEW(rt, double, m)}};
-    memset(state.ascent.here.z, 0, (size_t)m * sizeof(double));
-    if (!pdx_take_warm_start(run, range, state.op.gibbs.v))
-        while (typical > FIRST_SHARPNESS * state.level) state.level *= COOLING;
+    typical = fmin(typical, BARRIER_SHARPNESS * reg);
+    pdx_stage *stage = pdx_new_stage(run, range);
+    choose_start(stage, typical);
+    if (pdx_take_warm_start(run, range, stage->op.gibbs.v)) stage->level = reg;
+    if (is_worth_coarsening(run->cost)) pdx_enter_stage(run, "coarse");
     pdx_enter_stage(run, "lbfgs");
     run->status = PDX_STALLED;
-    run_stages(&state, typical);
-    pdx_operator_discard(&state.op);
-    if (run->status != PDX_INFEASIBLE) conclude(&state);
+    run_stages(stage, typical);
+    pdx_operator_discard(&stage->op);
+    if (run->status != PDX_INFEASIBLE) conclude(stage);
 }

@@ -1,5 +1,5 @@
-/* The accelerated entropic solve. It lowers reg in stages, climbs each stage's dual by quasi-Newton
- * steps and, where those crawl, by Newton's, and judges the last on the cost itself in float64. */
+/* The accelerated entropic solve. It lowers reg in stages, and judges the last on the cost itself
+ * in float64. Large clouds and grids go through the first stages on merged points. */
 #ifndef PDX_ANNEALING_H
 #define PDX_ANNEALING_H
 

@@ -10,7 +10,7 @@
 #define LEAST_FREEDOM 1e-4
 #define REMEASURE 1.0
 
-static pdx_point new_point(pdx_runtime *rt, int32_t n, int32_t m) {
+pdx_point pdx_new_point(pdx_runtime *rt, int32_t n, int32_t m) {
     const int64_t stride = pdx_padded(m);
     double *block = PDX_NEW(rt, double, 4 * stride + n);
     return (pdx_point){block, block + stride, block + 4 * stride, block + 2 * stride,
@@ -18,21 +18,16 @@ static pdx_point new_point(pdx_runtime *rt, int32_t n, int32_t m) {
 }
 
 pdx_ascent pdx_new_ascent(pdx_runtime *rt, const double *a, int32_t n, const double *b, int32_t m) {
-    return (pdx_ascent){rt->kernels,
-                        n,
-                        m,
-                        a,
-                        b,
-                        PDX_NEW(rt, double, m),
-                        new_point(rt, n, m),
-                        new_point(rt, n, m),
-                        PDX_NEW(rt, double, m),
-                        PDX_NEW(rt, double, m),
-                        PDX_NEW(rt, double, m),
-                        PDX_NEW(rt, double, m),
-                        PDX_NEW(rt, double, m),
-                        .steps = PDX_NEW(rt, double, PDX_ASCENT_MEMORY *pdx_padded(m)),
-                        .changes = PDX_NEW(rt, double, PDX_ASCENT_MEMORY *pdx_padded(m))};
+    pdx_ascent ascent = {
+        rt->kernels, n, m, a, b, .here = pdx_new_point(rt, n, m), .trial = pdx_new_point(rt, n, m)};
+    double **vectors[] = {&ascent.target, &ascent.gradient, &ascent.direction, &ascent.scale,
+                          &ascent.spare,  &ascent.freedom,  &ascent.squares};
+    const int64_t stride = pdx_padded(m), count = sizeof vectors / sizeof *vectors;
+    double *block = PDX_NEW(rt, double, (count + 2 * PDX_ASCENT_MEMORY) * stride);
+    for (int k = 0; k < count; k++) *vectors[k] = block + k * stride;
+    ascent.steps = block + count * stride;
+    ascent.changes = ascent.steps + PDX_ASCENT_MEMORY * stride;
+    return ascent;
 }
 
 void pdx_ascent_restart(pdx_ascent *ascent) {
@@ -117,23 +112,29 @@ static void set_scale(pdx_ascent *ascent) {
     for (int32_t j = 0; j < ascent->m; j++) scale[j] = 1 / scale[j];
 }
 
+static void precondition(const pdx_ascent *ascent, const double *gradient, double *step) {
+    for (int32_t j = 0; j < ascent->m; j++) step[j] = ascent->scale[j] * gradient[j];
+    if (ascent->correction)
+        pdx_correct_step(ascent->correction, ascent->b, ascent->scale, gradient, ascent->m, step);
+}
+
 /* The two-loop recursion of L-BFGS. */
 void pdx_ascent_aim(pdx_ascent *ascent) {
     const int32_t m = ascent->m;
     const int64_t stride = pdx_padded(m);
-    double *direction = ascent->direction, *scale = ascent->scale, shares[PDX_ASCENT_MEMORY];
-    memcpy(direction, ascent->gradient, (size_t)m * sizeof *direction);
+    double *direction = ascent->direction, *spare = ascent->spare, shares[PDX_ASCENT_MEMORY];
+    memcpy(spare, ascent->gradient, (size_t)m * sizeof *direction);
     for (int age = 0; age < ascent->remembered; age++) {
         const int k = slot(ascent, age);
-        shares[k] = dot(ascent, ascent->steps + k * stride, direction) / ascent->curvatures[k];
-        ascent->kernels->array.axpy(-shares[k], ascent->changes + k * stride, m, direction);
+        shares[k] = dot(ascent, ascent->steps + k * stride, spare) / ascent->curvatures[k];
+        ascent->kernels->array.axpy(-shares[k], ascent->changes + k * stride, m, spare);
     }
     set_scale(ascent);
-    for (int32_t j = 0; j < m; j++) direction[j] *= scale[j];
+    precondition(ascent, spare, direction);
     if (ascent->remembered) {
         const double *change = ascent->changes + ascent->newest * stride;
-        for (int32_t j = 0; j < m; j++) scale[j] *= change[j];
-        const double stretch = ascent->curvatures[ascent->newest] / dot(ascent, scale, change);
+        precondition(ascent, change, spare);
+        const double stretch = ascent->curvatures[ascent->newest] / dot(ascent, spare, change);
         for (int32_t j = 0; j < m; j++) direction[j] *= stretch;
     }
     for (int age = ascent->remembered - 1; age >= 0; age--) {
@@ -178,7 +179,7 @@ bool pdx_ascent_judge(pdx_ascent *ascent) {
     const pdx_point trial = ascent->trial, here = ascent->here;
     for (int32_t j = 0; j < m; j++) trial.columns[j] = trial.x[j] * trial.sums[j];
     if (ascent->length > 0) {
-        double *change = ascent->scale;
+        double *change = ascent->spare;
         for (int32_t j = 0; j < m; j++) change[j] = trial.columns[j] - here.columns[j];
         const double bend = dot(ascent, change, ascent->direction);
         if (!trial_is_better(ascent, ascent->slope - bend)) {

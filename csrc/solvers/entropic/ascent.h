@@ -7,6 +7,7 @@
 #ifndef PDX_ASCENT_H
 #define PDX_ASCENT_H
 
+#include "solvers/entropic/correction.h"
 #include "solvers/entropic/operator.h"
 
 #define PDX_ASCENT_MEMORY 12
@@ -21,7 +22,8 @@ typedef struct {
     const double *a, *b; /* b may hold zeros */
     double *target;      /* b, unless the owner corrects it for a rounded kernel */
     pdx_point here, trial;
-    double *gradient, *direction, *scale;
+    double *gradient, *direction, *scale, *spare;
+    pdx_correction *correction; /* or NULL */
     double *freedom; /* the Hessian's diagonal over the column sums, when last measured */
     double *squares, unmeasured;   /* how far z has moved since then */
     double slope, length, longest; /* of the line being searched; `length` is zero if none is */
@@ -31,6 +33,7 @@ typedef struct {
     int remembered, newest;
 } pdx_ascent;
 
+pdx_point pdx_new_point(pdx_runtime *rt, int32_t n, int32_t m);
 pdx_ascent pdx_new_ascent(pdx_runtime *rt, const double *a, int32_t n, const double *b, int32_t m);
 /* Makes z = 0 the trial, to be accepted as it is: the kernel is new. */
 void pdx_ascent_restart(pdx_ascent *ascent);

@@ -18,6 +18,11 @@
 #define KEPT_PER_CLASS 1.5
 #define ROWS_PER_POLL 256
 
+/* A factor that serves a whole solve of a larger problem deserves more entries. */
+#define LASTING_PER_CLASS 16.0
+#define LASTING_ENTRIES 1e5 /* of a class in all rows together */
+#define LASTING_DAMPING 1e-5
+
 typedef struct {
     pdx_runtime *rt;
     pdx_edge *edges;
@@ -42,7 +47,8 @@ static int exponent_of(double x) {
 
 /* Keeps each column's largest entry, and from each row a sample of every order of magnitude,
  * weighted up. A sample by weight alone would miss the faint links that make the problem hard. */
-static edge_list thinned_plan(const pdx_operator *op, const pdx_ascent *ascent, double faintest) {
+static edge_list thinned_plan(const pdx_operator *op, const pdx_ascent *ascent, double faintest,
+                              double per_class) {
     pdx_runtime *rt = op->rt;
     const int32_t n = ascent->n, m = ascent->m;
     const pdx_point *here = &ascent->here;
@@ -50,7 +56,7 @@ static edge_list thinned_plan(const pdx_operator *op, const pdx_ascent *ascent, 
     list.edges = PDX_NEW(rt, pdx_edge, list.room);
     pdx_edge *largest = PDX_ZEROS(rt, pdx_edge, m), *found = PDX_NEW(rt, pdx_edge, m);
     double *scratch = PDX_NEW(rt, double, m);
-    const double quota = KEPT_PER_CLASS * PDX_MAX(1, (double)m / n);
+    const double quota = per_class * PDX_MAX(1, (double)m / n);
     for (int32_t i = 0; i < n; i++) {
         const pdx_row row = pdx_operator_row(op, i, scratch);
         const double a = ascent->a[i], weight = here->dots[i] > 0 ? a / here->dots[i] : 0;
@@ -145,9 +151,21 @@ int pdx_newton_direction(pdx_operator *op, pdx_ascent *ascent) {
     double *damping = PDX_NEW(rt, double, m), *ground = PDX_ZEROS(rt, double, n + m);
     for (int32_t j = 0; j < m; j++)
         ground[n + j] = damping[j] = fabs(ascent->gradient[j]) / REACH + even * ascent->b[j];
-    const edge_list list = thinned_plan(op, ascent, even);
+    const edge_list list = thinned_plan(op, ascent, even, KEPT_PER_CLASS);
     const pdx_factor factor = pdx_factor_laplacian(rt, n + m, list.edges, list.count, ground);
     const int products = conjugate_gradients(op, ascent, &factor, damping, error);
     pdx_release(rt, mark);
     return products + 2;
+}
+
+pdx_factor pdx_factor_hessian(const pdx_operator *op, const pdx_ascent *ascent) {
+    const int32_t n = ascent->n, m = ascent->m;
+    double *ground = PDX_ZEROS(op->rt, double, n + m);
+    for (int32_t j = 0; j < m; j++) ground[n + j] = LASTING_DAMPING * ascent->b[j];
+    const double per_class =
+        fmin(LASTING_PER_CLASS, KEPT_PER_CLASS + LASTING_ENTRIES / PDX_MAX(n, m));
+    const edge_list list = thinned_plan(op, ascent, LASTING_DAMPING, per_class);
+    const pdx_factor factor = pdx_factor_laplacian(op->rt, n + m, list.edges, list.count, ground);
+    pdx_free(op->rt, list.edges);
+    return factor;
 }

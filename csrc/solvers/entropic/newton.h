@@ -7,5 +7,7 @@
 
 /* Sets ascent->direction, and returns the passes that it took. */
 int pdx_newton_direction(pdx_operator *op, pdx_ascent *ascent);
+/* An approximate factor of the Laplacian alone, on the rows and then the columns. */
+pdx_factor pdx_factor_hessian(const pdx_operator *op, const pdx_ascent *ascent);
 
 #endif

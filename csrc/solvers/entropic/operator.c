@@ -163,12 +163,12 @@ void pdx_operator_build(pdx_operator *op, double depth, bool may_round) {
 
     const bool rounds = may_round && pairs > CACHED_ENTRIES && cost->m >= 16;
     const bool separable = cost->ops->log_sum != NULL;
-    const bool fits = separable ? pairs <= 16 * CACHED_ENTRIES
-                                : cost->in_memory || pairs * (rounds ? 4 : 8) <= STORED_BYTES;
+    const bool fits = separable && !op->eager
+                          ? pairs <= PDX_FEW_PAIRS
+                          : cost->in_memory || pairs * (rounds ? 4 : 8) <= STORED_BYTES;
     double budget = pairs / WORK_PER_LISTED;
     if (!cost->in_memory)
         budget = PDX_MIN(budget, PDX_MAX(STORED_BYTES / BYTES_PER_LISTED, LISTED_PER_LINE * lines));
-    if (separable && !fits) budget = PDX_MIN(budget, 2 * LISTED_PER_LINE * lines);
     const bool may_list = pairs > CACHED_ENTRIES && cost->n > 4 * SAMPLED_ROWS &&
                           (fits || cost->cheap_windows || !separable);
     if (may_list && expected_entries(op, depth) < 0.7 * budget && store_listed(op, depth, budget))

@@ -11,6 +11,9 @@
 /* A depth that leaves out nothing that float64 can hold. */
 #define PDX_FULL_DEPTH (-PDX_EXP_FLOOR)
 
+/* Up to here neither separable passes nor a coarser problem save time. */
+#define PDX_FEW_PAIRS 1048576.0
+
 typedef enum {
     PDX_COMPUTED, /* nothing is stored */
     PDX_FLOATS,
@@ -23,6 +26,7 @@ typedef struct {
     const pdx_cost *cost;
     pdx_gibbs gibbs; /* s stays zero; t holds only the digits that v has no room for */
     double depth;    /* entries below exp(-depth) may be missing */
+    bool eager;      /* store the kernel if it fits, even where separable passes are cheaper */
     pdx_operator_form form;
     void *dense; /* rows `stride` apart */
     int64_t stride;
@@ -45,9 +49,9 @@ void pdx_operator_unstore(pdx_operator *op, double depth);
 void pdx_operator_discard(pdx_operator *op);
 
 /* Overwrites the dots and sums of `count` products, which share one read of a stored kernel. The
- * computed form can only divide, needs x >= 0, and gives squares of zero. */
+ * computed form can only divide and needs x >= 0; if separable, its squares are zero. */
 void pdx_operator_apply(pdx_operator *op, const pdx_product *products, int count);
-/* A dividing product with the kernel computed from the cost in float64, down to `depth`. Unless
+/* A dividing product with the kernel in float64 and down to `depth`, whatever is stored. Unless
  * NULL, *paid is the cost of the plan diag(weights / dots) K diag(x). */
 void pdx_computed_product(const pdx_operator *op, double depth, const pdx_product *product,
                           double *paid);

@@ -95,40 +95,60 @@ void pdx_operator_apply(pdx_operator *op, const pdx_product *products, int count
     }
 }
 
-/* A sweep carries two vectors only, so x goes into the exponent and comes off the sums later. */
 typedef struct {
     const pdx_operator *op;
     const pdx_product *product;
-    pdx_gibbs gibbs;
-    double *paid_by_row;          /* or NULL */
-    double *by_chunk, *by_worker; /* one vector for a chunk, two for a worker */
+    pdx_gibbs gibbs;     /* K diag(x) */
+    double *paid_by_row; /* or NULL */
+    double *by_chunk;    /* sums and squares */
+    double *by_worker;   /* entries, and x, sums and squares lined up with them */
 } computed_pass;
 
 static void compute_row(void *context, const pdx_row *row) {
     const computed_pass *pass = context;
     const pdx_kernels *kernels = pass->op->rt->kernels;
     const int64_t stride = pass->op->stride;
-    double *entries = pass->by_worker + 2 * row->worker * stride;
-    double *whole = pass->by_chunk + row->chunk * stride;
-    double *sums = row->columns ? entries + stride : whole;
-    if (row->columns && row->first) memset(sums, 0, (size_t)row->count * sizeof *sums);
+    const size_t bytes = (size_t)row->count * sizeof(double);
+    double *entries = pass->by_worker + 4 * row->worker * stride;
+    double *whole = pass->by_chunk + 2 * row->chunk * stride;
+    pdx_product product = *pass->product;
+    product.weights += row->index;
+    product.dots += row->index;
+    product.sums = row->columns ? entries + 2 * stride : whole;
+    if (product.squares) product.squares = product.sums + stride;
+    if (row->columns && row->first) {
+        kernels->array.gather(product.x, row->columns, row->count, entries + stride);
+        memset(product.sums, 0, bytes);
+        if (product.squares) memset(product.squares, 0, bytes);
+    }
+    if (row->columns) product.x = entries + stride;
+
     const uint64_t mode = pdx_flush_denormals();
-    const pdx_gibbs_row exponents = pdx_gibbs_row_of(&pass->gibbs, row);
-    const double dot = pass->product->dots[row->index] = kernels->gibbs.row(&exponents, entries);
-    const double weight = dot > 0 ? pass->product->weights[row->index] / dot : 0;
-    kernels->array.axpy(weight, entries, row->count, sums);
-    if (pass->paid_by_row)
-        pass->paid_by_row[row->index] = weight * kernels->array.dot(entries, row->cost, row->count);
+    const pdx_gibbs_row exponents = pdx_gibbs_row_of(&pass->op->gibbs, row);
+    const double *kernel = entries;
+    if (pass->op->form == PDX_DOUBLES && !row->columns)
+        kernel = pdx_operator_row(pass->op, row->index, NULL).cost;
+    else
+        kernels->gibbs.row(&exponents, entries);
+    kernels->scaling.doubles(kernel, 0, 1, row->count, &product);
+    if (pass->paid_by_row && *product.dots > 0) {
+        for (int32_t k = 0; k < row->count; k++) entries[k] = kernel[k] * product.x[k];
+        pass->paid_by_row[row->index] =
+            kernels->array.dot(entries, row->cost, row->count) / *product.dots;
+    }
     pdx_restore_denormals(mode);
-    if (row->columns && row->last)
-        for (int32_t k = 0; k < row->count; k++) whole[row->columns[k]] += sums[k];
+
+    for (int32_t k = 0; row->columns && row->last && k < row->count; k++) {
+        whole[row->columns[k]] += product.sums[k];
+        if (product.squares) whole[stride + row->columns[k]] += product.squares[k];
+    }
 }
 
 static void sweep_product(computed_pass *pass, double depth, double *paid) {
-    pdx_runtime *rt = pass->op->rt;
-    const pdx_cost *cost = pass->op->cost;
-    const int64_t stride = pass->op->stride;
-    const double *x = pass->product->x;
+    const pdx_operator *op = pass->op;
+    const pdx_product *product = pass->product;
+    pdx_runtime *rt = op->rt;
+    const pdx_cost *cost = op->cost;
     pdx_sweep sweep = pdx_new_sweep(rt, cost);
     pdx_window window;
     if (cost->ops->prepare) {
@@ -136,20 +156,22 @@ static void sweep_product(computed_pass *pass, double depth, double *paid) {
         window.u = NULL;
         sweep.window = &window;
     }
-    pass->paid_by_row = paid ? PDX_NEW(rt, double, cost->n) : NULL;
-    pass->by_chunk = PDX_ZEROS(rt, double, sweep.chunks *stride);
-    pass->by_worker = PDX_NEW(rt, double, 2 * sweep.workers * stride);
-    sweep.by_column[0] = pass->gibbs.v;
-    sweep.by_column[1] = pass->gibbs.t;
+    pass->paid_by_row = paid ? PDX_ZEROS(rt, double, cost->n) : NULL;
+    pass->by_chunk = PDX_ZEROS(rt, double, 2 * sweep.chunks * op->stride);
+    pass->by_worker = PDX_NEW(rt, double, 4 * sweep.workers * op->stride);
+    sweep.by_column[0] = op->gibbs.v;
+    sweep.by_column[1] = op->gibbs.t;
     sweep.visit = compute_row;
     sweep.context = pass;
     pdx_run_sweep(rt, cost, &sweep);
-    for (int chunk = 1; chunk < sweep.chunks; chunk++)
-        rt->kernels->array.axpy(1, pass->by_chunk + chunk * stride, cost->m, pass->by_chunk);
-    for (int32_t j = 0; j < cost->m; j++)
-        pass->product->sums[j] = x[j] > 0 ? pass->by_chunk[j] / x[j] : 0;
-    if (paid) *paid = 0;
-    for (int32_t i = 0; paid && i < cost->n; i++) *paid += pass->paid_by_row[i];
+    memset(product->sums, 0, (size_t)cost->m * sizeof(double));
+    for (int chunk = 0; chunk < sweep.chunks; chunk++) {
+        const double *share = pass->by_chunk + 2 * chunk * op->stride;
+        rt->kernels->array.axpy(1, share, cost->m, product->sums);
+        if (product->squares)
+            rt->kernels->array.axpy(1, share + op->stride, cost->m, product->squares);
+    }
+    if (paid) *paid = rt->kernels->array.dot(product->weights, pass->paid_by_row, cost->n);
 }
 
 static void separable_product(computed_pass *pass, double *paid) {

@@ -27,6 +27,6 @@ bool pdx_take_warm_start(const pdx_run *run, pdx_range range, double *v) {
     const double hop = range.most - range.least + PDX_FULL_DEPTH * run->settings->reg;
     if (!(pdx_spread(run->start_v, run->m) <= hop * (range.forbidden ? run->m : 2))) return false;
     const double mean = pdx_weighted_sum(run->b, run->start_v, run->m);
-    for (int32_t j = 0; j < run->m; j++) v[j] += run->start_v[j] - mean;
+    for (int32_t j = 0; j < run->m; j++) v[j] = pdx_cost_offset(range) + (run->start_v[j] - mean);
     return true;
 }

@@ -11,7 +11,7 @@ static inline double pdx_cost_offset(pdx_range range) {
 
 /* How much two costs of a row tend to differ, whatever a few barriers do to the range. */
 double pdx_typical_difference(const pdx_cost *cost, pdx_range range);
-/* Adds the caller's column potentials, centred, to v. False if there are none that could be near
+/* Sets v to the caller's column potentials, centred. False if there are none that could be near
  * the solution. */
 bool pdx_take_warm_start(const pdx_run *run, pdx_range range, double *v);
 

@@ -1,0 +1,45 @@
+#include "solvers/entropic/correction.h"
+
+#include <string.h>
+
+pdx_correction *pdx_new_correction(pdx_runtime *rt, pdx_factor factor, int32_t rows, double reg) {
+    const int32_t columns = factor.nodes - rows;
+    int32_t *group = PDX_NEW(rt, int32_t, columns);
+    for (int32_t j = 0; j < columns; j++) group[j] = j;
+    const pdx_correction correction = {factor,
+                                       rows,
+                                       reg,
+                                       1,
+                                       group,
+                                       .nodes = PDX_NEW(rt, double, factor.nodes),
+                                       .means = PDX_NEW(rt, double, columns),
+                                       .masses = PDX_NEW(rt, double, columns)};
+    return PDX_COPY(rt, pdx_correction, &correction, 1);
+}
+
+void pdx_refine_correction(pdx_runtime *rt, pdx_correction *correction, const int32_t *group,
+                           int32_t m) {
+    int32_t *composed = PDX_NEW(rt, int32_t, m);
+    for (int32_t j = 0; j < m; j++) composed[j] = correction->group[group[j]];
+    correction->group = composed;
+}
+
+/* A column far above its weight is not where the coarse problem assumes it to be. */
+static double trust(double b, double scale) { return PDX_MIN(1, 2 * b * scale); }
+
+void pdx_correct_step(const pdx_correction *correction, const double *b, const double *scale,
+                      const double *gradient, int32_t m, double *step) {
+    const int32_t *group = correction->group, groups = correction->factor.nodes - correction->rows;
+    double *solved = correction->nodes + correction->rows;
+    double *means = correction->means, *masses = correction->masses;
+    memset(correction->nodes, 0, (size_t)correction->factor.nodes * sizeof(double));
+    memset(masses, 0, (size_t)groups * sizeof *masses);
+    for (int32_t j = 0; j < m; j++) {
+        solved[group[j]] += trust(b[j], scale[j]) * gradient[j];
+        masses[group[j]] += 1 / scale[j];
+    }
+    for (int32_t g = 0; g < groups; g++) means[g] = solved[g] / masses[g];
+    pdx_factor_solve(&correction->factor, correction->nodes);
+    for (int32_t j = 0; j < m; j++)
+        step[j] += trust(b[j], scale[j]) * (correction->gain * solved[group[j]] - means[group[j]]);
+}
