@@ -9,6 +9,7 @@ from .._arrays import number
 from .._native import Outcome
 from .._plan import dense_plan, sparse_plan
 from .._types import Array
+from ._sinkhorn_barriers import solve_despite_barriers
 from ._sinkhorn_solve import (
     Extras,
     Problem,
@@ -65,7 +66,9 @@ def _log_of(
     u, v = zip(*(_log_scalings(outcome, period is None) for outcome in outcomes), strict=True)
     log_u, log_v = (np.stack(side, 1) if problem.b.ndim == 2 else side[0] for side in (u, v))
     array, reg = problem.style.array, problem.reg
-    last = max(max(outcome.iterations for outcome in outcomes) - 1, 0)
+    # POT gives the index of its last iteration. Greenkhorn's is the one that finds nothing to do.
+    idle = "err" not in keys
+    last = max(0, *(x.iterations - 1 + (idle and x.status == "converged") for x in outcomes))
     entries: dict[str, Any] = {"err": _errors(outcomes, period), "niter": last, "n_iter": last}
     with np.errstate(over="ignore", under="ignore"):
         if "u" in keys:
@@ -78,17 +81,21 @@ def _log_of(
     return {key: entries[key] for key in keys}
 
 
-def _plain_stages(
+def _solve_in_stages(
     problem: Problem,
     starts: list[tuple[Array, Array] | None],
-    stages: int,
-    inner: int,
+    cap: int,
     stopThr: float,
     extras: Extras,
     verbose: bool,
-    first_reg: float,
+    options: dict[str, Any],
 ) -> list[Outcome]:
-    """POT's own schedule, in which reg nears its goal by a factor e a stage."""
+    """Epsilon scaling. In POT's own schedule, reg nears its goal by a factor e a stage."""
+    stages = max(cap, _LEAST_STAGES)
+    inner = iteration_cap("numInnerItermax", options.get("numInnerItermax", 100))
+    if extras.accelerate:
+        return solve(problem, starts, min(stages * inner, 2**62), stopThr, extras, verbose)
+    first_reg = number("epsilon0", options.get("epsilon0", 1e4), positive=True)
     before = problem.reg
     for stage in range(stages):
         reg = problem.reg + (first_reg - problem.reg) * math.exp(-stage)
@@ -137,25 +144,19 @@ def run(
     problem = read_problem(*arrays, warmstart)
     cap = iteration_cap("numItermax", numItermax)
     starts = starts_of(problem, warmstart, problem.reg if method.in_cost_units else 1.0)
-    period, greedy = method.period, key == "greenkhorn"
-    if key == "sinkhorn_epsilon_scaling":
-        stages = max(cap, _LEAST_STAGES)
-        inner = iteration_cap("numInnerItermax", options.get("numInnerItermax", 100))
-        if extras.accelerate:
-            outcomes = solve(problem, starts, min(stages * inner, 2**62), stopThr, extras, verbose)
-        else:
-            first = number("epsilon0", options.get("epsilon0", 1e4), positive=True)
-            outcomes = _plain_stages(
-                problem, starts, stages, inner, stopThr, extras, verbose, first
-            )
-        # This method's stopThr bounds the square of the error.
-        warn = warn and any(outcome.marginal_error**2 > stopThr for outcome in outcomes)
-    else:
-        if key == "sinkhorn_stabilized":
-            period = min(iteration_cap("print_period", options.get("print_period", period)), 2**30)
+    period, greedy, staged = method.period, key == "greenkhorn", key == "sinkhorn_epsilon_scaling"
+    if key == "sinkhorn_stabilized":
+        period = min(iteration_cap("print_period", options.get("print_period", period)), 2**30)
+
+    def solver(problem: Problem) -> list[Outcome]:
+        if staged:
+            return _solve_in_stages(problem, starts, cap, stopThr, extras, verbose, options)
         cold = (0.0, 0.0) if key == "sinkhorn_log" else None
-        outcomes = solve(problem, starts, cap, stopThr, extras, verbose, period, greedy, cold)
-    if warn:
+        return solve(problem, starts, cap, stopThr, extras, verbose, period, greedy, cold)
+
+    problem, outcomes = solve_despite_barriers(problem, solver)
+    # Epsilon scaling's stopThr bounds the square of the error.
+    if warn and (not staged or any(outcome.marginal_error**2 > stopThr for outcome in outcomes)):
         warn_if_unconverged(outcomes)
     result = _result(problem, outcomes, wants_plan)
     if not log:

@@ -1,6 +1,7 @@
 """One call of a Sinkhorn function: POT's arguments in, solved problems out."""
 
 import math
+from operator import length_hint
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,6 +39,8 @@ class Extras(NamedTuple):
 
 
 def _promoted_style(a: Any, b: Any, M: Any) -> Style:
+    if getattr(M, "dtype", None) is _FLOAT64.dtype:
+        return _FLOAT64
     dtypes = [x.dtype for x in (a, b, M) if hasattr(x, "dtype") and x.shape != (0,)]
     if not dtypes or any(dtype.kind != "f" or dtype.itemsize >= 8 for dtype in dtypes):
         return _FLOAT64
@@ -47,7 +50,7 @@ def _promoted_style(a: Any, b: Any, M: Any) -> Style:
 def _flattened(warmstart: Any) -> list[Any]:
     if not isinstance(warmstart, (list, tuple)):
         return [warmstart]
-    return [x for part in warmstart for x in (part if isinstance(part, tuple) else (part,))]
+    return [x for part in warmstart for x in _flattened(part)]
 
 
 def read_problem(a: Any, b: Any, M: Any, reg: Any, warmstart: Any) -> Problem:
@@ -98,14 +101,14 @@ def iteration_cap(name: str, value: Any) -> int:
 
 def starts_of(problem: Problem, warmstart: Any, unit: float) -> list[tuple[Array, Array] | None]:
     """For each b, the log scalings in ``warmstart``, which holds them times ``unit``."""
-    (n, m), count = problem.cost.shape, len(np.atleast_2d(problem.b))
+    (n, m), count = problem.cost.shape, len(problem.b) if problem.b.ndim == 2 else 1
     if warmstart is None:
         return [None] * count
 
     def pair(given: Any, k: int) -> tuple[Array, Array] | None:
         if given is None:
             return None
-        if len(given) != 2:
+        if length_hint(given) != 2:
             raise ValueError("warmstart must be a pair of arrays")
         sides = [float64_array("warmstart", to_numpy(side)) for side in given]
         u, v = (x[:, k] if x.shape[1:] == (count,) else x for x in sides)
@@ -113,12 +116,11 @@ def starts_of(problem: Problem, warmstart: Any, unit: float) -> list[tuple[Array
             raise ShapeError(f"warmstart must have lengths {n} and {m}, not {u.shape}, {v.shape}")
         return u / unit, v / unit
 
-    first = warmstart[0]
-    pair_each = problem.b.ndim == 2 and len(warmstart) == count
-    pair_each = pair_each and (
-        first is None
-        or (isinstance(first, (list, tuple)) and len(first) == 2 and np.shape(first[0]) == (n,))
-    )
+    def is_pair(given: Any) -> bool:
+        return isinstance(given, (list, tuple)) and len(given) == 2 and np.shape(given[0]) == (n,)
+
+    pair_each = problem.b.ndim == 2 and length_hint(warmstart) == count
+    pair_each = pair_each and (warmstart[0] is None or is_pair(warmstart[0]))
     return [pair(warmstart[k] if pair_each else warmstart, k) for k in range(count)]
 
 
@@ -194,7 +196,7 @@ def solve(
 def warn_if_unconverged(outcomes: list[Outcome]) -> None:
     """POT's warning, with the error that was reached."""
     for outcome in outcomes:
-        if outcome.status == "converged":
+        if outcome.status in ("converged", "infeasible"):  # the second has had its own warning
             continue
         advice = {
             "time_limit": "`time_limit`",
