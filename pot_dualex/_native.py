@@ -4,9 +4,10 @@ Callers pass checked arrays: aligned, in native byte order, and contiguous float
 a dense cost.
 """
 
+import operator
 import threading
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -22,6 +23,8 @@ except ModuleNotFoundError as error:
         f"the C core is not built beside {__file__}. In a checkout, run `pip install -e .`; "
         "to use an installed copy, start Python outside the checkout."
     ) from None
+
+_T = TypeVar("_T")
 
 _EXCEPTIONS: dict[int, type[BaseException]] = {
     lib.PDX_ERROR_ARGUMENT: ValueError,
@@ -52,6 +55,7 @@ _CODES = {
 NORMS = {"l1": lib.PDX_NORM_1, "l2": lib.PDX_NORM_2, "max": lib.PDX_NORM_MAX}
 _FLOAT64, _INT32 = np.dtype(np.float64), np.dtype(np.int32)
 _REPORT = np.dtype([(name, np.float64) for name in Report._fields])
+_VALUE: Callable[[Any], float] = operator.attrgetter("value")
 _DOUBLES, _PROBLEM, _RESULT = map(ffi.typeof, ("double[]", "pdx_problem *", "pdx_result *"))
 
 
@@ -241,19 +245,31 @@ def solve(
         lib.pdx_free_result(result)
 
 
-def optimal_value(a: Array, b: Array, cost: CostData) -> float | None:
-    """The value of an exact solve with default settings, at the least cost in Python.
-
-    None if the problem is invalid or has no optimum: `solve` then says why.
-    """
+def _solve_plainly(a: Array, b: Array, cost: CostData, read: Callable[[Any], _T]) -> _T | None:
     result = ffi.new(_RESULT)
     try:
         code = lib.pdx_solve(_problem(a, b, cost), _DEFAULTS, result)
         if code == lib.PDX_ERROR_INTERRUPTED:
             _check(code, result.message)
-        return result.value if code == lib.PDX_OK and result.status == lib.PDX_OPTIMAL else None
+        return read(result) if code == lib.PDX_OK and result.status == lib.PDX_OPTIMAL else None
     finally:
         lib.pdx_free_result(result)
+
+
+def optimal_value(a: Array, b: Array, cost: CostData) -> float | None:
+    """The value of an exact solve with default settings, at the least cost in Python.
+
+    None if the problem is invalid or has no optimum: `solve` then says why.
+    """
+    return _solve_plainly(a, b, cost, _VALUE)
+
+
+def optimum(a: Array, b: Array, cost: CostData) -> tuple[float, Array, Array, PlanParts] | None:
+    """As `optimal_value`, with both potentials and the plan."""
+    n, m = cost.shape
+    return _solve_plainly(
+        a, b, cost, lambda r: (r.value, _copied(r.u, n), _copied(r.v, m), _parts(r.plan, n, m))
+    )
 
 
 def solve_many(

@@ -13,7 +13,7 @@ from ._backends import first_foreign, from_numpy, needs_gradient, obstacle, to_n
 from ._routing import HandOver, stands_in
 
 # A matrix product beats subtracting coordinates above this dimension, by the bytes of a float...
-_MOST_SUBTRACTED = {8: 72, 4: 24}
+_MOST_SUBTRACTED = {8: 48, 4: 24}
 _FEWEST_PRODUCTS = 1 << 19  # ...once there is this much work to repay its set-up
 # |x|^2 + |y|^2 - 2 x.y is trusted down to this share of |x|^2: that loses 10 bits, or 5 in float32.
 _TRUSTED_SHARE = {8: 2.0**-9, 4: 2.0**-4}

@@ -61,20 +61,38 @@ def start_from(potentials: Any) -> Any:
     return to_numpy(potentials)
 
 
+def _is_small_and_ready(a: Any, b: Any, shape: tuple[int, ...]) -> bool:
+    """Whether to skip `_engine`, whose checks and copies take as long as a small solve."""
+    if not (is_ready(a) and is_ready(b) and a.ndim == b.ndim == 1):
+        return False
+    return shape == (len(a), len(b)) and 0 < len(a) * len(b) <= _MOST_QUICK_ENTRIES
+
+
 def quick_value(a: Any, b: Any, M: Any) -> float | None:
-    """The optimum of a small problem that needs no conversion, error or warning; else None.
-
-    On such a problem the checks and copies of `solve_exact` take longer than the solve.
-    """
-    if not (is_ready(a) and is_ready(b) and is_ready(M) and 0 < M.size <= _MOST_QUICK_ENTRIES):
-        return None
-    if a.ndim != 1 or b.ndim != 1 or M.shape != (len(a), len(b)):
-        return None
-    return _native.optimal_value(a, b, CostData("dense", M.shape, (M,)))
+    """The optimum of a small problem that needs no conversion, error or warning; else None."""
+    if is_ready(M) and _is_small_and_ready(a, b, M.shape):
+        return _native.optimal_value(a, b, CostData("dense", M.shape, (M,)))
+    return None
 
 
-def solve_exact(a: Array, b: Array, cost: CostData, **options: Any) -> Answer:
+def solve_exact(
+    a: Array,
+    b: Array,
+    cost: CostData,
+    max_iterations: int = -1,
+    mass_tolerance: float | None = None,
+    potentials_init: Any = None,
+    **options: Any,
+) -> Answer:
     """Solve with `_engine.solve`'s options. The caller issues the answer's warning."""
+    plain = max_iterations < 0 and potentials_init is None and not options
+    if plain and _is_small_and_ready(a, b, cost.shape) and (found := _native.optimum(a, b, cost)):
+        return Answer(*found)
+    options.update(
+        max_iterations=max_iterations,
+        mass_tolerance=mass_tolerance,
+        potentials_init=potentials_init,
+    )
     try:
         outcome = _engine.solve(a, b, cost, cost_name="M", **options)
     except MassError as error:

@@ -1,4 +1,4 @@
-"""Whole POT workflows patched beside unpatched, then single calls beside POT's.
+"""Whole POT workflows patched beside unpatched, single calls beside POT's, and warm starts.
 
 python -m tests.benchmarks.workflows [--scale 0.25] [--only NAME ...]
 """
@@ -84,7 +84,7 @@ WORKFLOWS = {
 
 
 def _time(call):
-    return best_of(call, repeats=200, budget=0.5)
+    return best_of(call, repeats=2000, budget=0.3)
 
 
 def time_workflow(workflow, n):
@@ -103,6 +103,10 @@ def time_workflow(workflow, n):
 def single_calls(scale):
     """Labels, with the function's name and its arguments."""
     rng = np.random.default_rng(0)
+    for n in (8, 32, 100, 200):
+        a, b = (w / w.sum() for w in rng.random((2, n)))
+        yield f"emd2, {n} points in 2-D", "emd2", (a, b, ot.dist(*_clouds(n, 2, 2)))
+        yield f"emd2, random {n} x {n}", "emd2", (ot.unif(n), ot.unif(n), rng.random((n, n)))
     for n, d in ((30, 2), (30, 100), (3000, 3), (3000, 16), (3000, 64), (3000, 784)):
         n = max(30, int(n * scale))
         yield f"dist, {n} points in {d}-D", "dist", rng.random((2, n, d))
@@ -121,11 +125,28 @@ def time_call(label, name, arguments):
     return label, theirs, ours, theirs / ours
 
 
+def time_warm_starts(n):
+    """Our own solve after each point has moved by 1% of the spread: cold, and from the last."""
+    x, y = _clouds(n, 2, 2)
+    moved = x + 0.01 * np.random.default_rng(1).normal(size=x.shape)
+    w, before, M = ot.unif(n), ot.dist(x, y), ot.dist(moved, y)
+    exact = pot_dualex.emd2(w, w, before, log=True)[1]
+    scaling = {"reg": before.max() / 300, "method": "sinkhorn_log"}
+    entropic = pot_dualex.sinkhorn2(w, w, before, log=True, **scaling)[1]
+    for name, options, start in (
+        ("emd2", {}, {"potentials_init": (exact["u"], exact["v"])}),
+        ("sinkhorn2", scaling, {"warmstart": (entropic["log_u"], entropic["log_v"])}),
+    ):
+        call = functools.partial(getattr(pot_dualex, name), w, w, M, **options)
+        cold, warm = _time(call).seconds, _time(functools.partial(call, **start)).seconds
+        yield name, n, cold, warm, cold / warm
+
+
 def main():
-    names = [workflow.__name__ for workflow in WORKFLOWS]
+    names = [*(workflow.__name__ for workflow in WORKFLOWS), "calls", "warm"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scale", type=float, default=1.0, help="shrink the large sizes")
-    parser.add_argument("--only", nargs="+", choices=[*names, "calls"], default=[*names, "calls"])
+    parser.add_argument("--only", nargs="+", choices=names, default=names)
     options = parser.parse_args()
     print_hardware()
     rows = [
@@ -139,6 +160,9 @@ def main():
         print_table(("workflow", "points", *times, "difference", "note"), rows)
     if "calls" in options.only:
         print_table(("call", *times), [time_call(*call) for call in single_calls(options.scale)])
+    if "warm" in options.only:
+        rows = [row for n in (200, int(2000 * options.scale)) for row in time_warm_starts(n)]
+        print_table(("call", "points", "cold (s)", "warm (s)", "speed-up"), rows)
 
 
 if __name__ == "__main__":
