@@ -24,7 +24,7 @@ def _parser() -> argparse.ArgumentParser:
     commands.add_parser("info", help="print versions, instruction set and threads")
     show = commands.add_parser("demo", help="solve between two photographs, beside POT")
     show.add_argument(
-        "--side", type=int, choices=(16, 32, 64), default=64, help="pixels a side (default: 64)"
+        "--side", type=int, choices=(16, 32, 48, 64), default=48, help="pixels a side (default: 48)"
     )
     run = commands.add_parser(
         "run",

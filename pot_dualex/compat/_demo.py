@@ -14,7 +14,8 @@ from ._routing import original
 
 def _histogram(photograph: Array, side: int) -> Array:
     block = len(photograph) // side
-    grey = photograph.reshape(side, block, side, block).mean(axis=(1, 3)).ravel() + 1
+    cropped = photograph[: block * side, : block * side]
+    grey = cropped.reshape(side, block, side, block).mean(axis=(1, 3)).ravel() + 1
     return np.asarray(grey / grey.sum())
 
 
