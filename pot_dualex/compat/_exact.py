@@ -88,13 +88,9 @@ def solve_exact(
     plain = max_iterations < 0 and potentials_init is None and not options
     if plain and _is_small_and_ready(a, b, cost.shape) and (found := _native.optimum(a, b, cost)):
         return Answer(*found)
-    options.update(
-        max_iterations=max_iterations,
-        mass_tolerance=mass_tolerance,
-        potentials_init=potentials_init,
-    )
+    options.update(max_iterations=max_iterations, potentials_init=potentials_init)
     try:
-        outcome = _engine.solve(a, b, cost, cost_name="M", **options)
+        outcome = _engine.solve(a, b, cost, mass_tolerance=mass_tolerance, cost_name="M", **options)
     except MassError as error:
         raise MismatchError(f"a and b vector must have the same sum: {error}") from None
     except ShapeError as error:

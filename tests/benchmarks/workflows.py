@@ -4,6 +4,7 @@ python -m tests.benchmarks.workflows [--scale 0.25] [--only NAME ...]
 """
 
 import argparse
+import contextlib
 import functools
 import warnings
 
@@ -83,19 +84,23 @@ WORKFLOWS = {
 }
 
 
-def _time(call):
-    return best_of(call, repeats=2000, budget=0.3)
+def _time_both(first, second, around_second=contextlib.nullcontext):
+    """The best time of each call. Quick ones take turns, so that both see the same machine."""
+    firsts, seconds = [], []
+    while len(firsts) < 6 and (not firsts or firsts[0].seconds < 0.1):
+        firsts.append(best_of(first, repeats=1000, budget=0.04))
+        with around_second():
+            seconds.append(best_of(second, repeats=1000, budget=max(0.04, firsts[0].seconds / 5)))
+    return [min(times, key=lambda timed: timed.seconds) for times in (firsts, seconds)]
 
 
 def time_workflow(workflow, n):
     call, figure = workflow(n)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        theirs = _time(call)
-    with pot_dualex.patch():
-        ours = _time(call)
+        theirs, ours = _time_both(call, call, pot_dualex.patch)
     difference = abs(figure(ours.result) / figure(theirs.result) - 1)
-    note = "POT stopped at its cap" if caught else ""
+    note = "; ".join(sorted({str(warning.message).partition(".")[0] for warning in caught}))
     ratio = theirs.seconds / ours.seconds
     return workflow.__name__, n, theirs.seconds, ours.seconds, ratio, f"{difference:.0e}", note
 
@@ -118,10 +123,8 @@ def single_calls(scale):
 
 
 def time_call(label, name, arguments):
-    theirs, ours = (
-        _time(functools.partial(getattr(library, name), *arguments)).seconds
-        for library in (ot, pot_dualex)
-    )
+    calls = (functools.partial(getattr(library, name), *arguments) for library in (ot, pot_dualex))
+    theirs, ours = (timed.seconds for timed in _time_both(*calls))
     return label, theirs, ours, theirs / ours
 
 
@@ -138,7 +141,7 @@ def time_warm_starts(n):
         ("sinkhorn2", scaling, {"warmstart": (entropic["log_u"], entropic["log_v"])}),
     ):
         call = functools.partial(getattr(pot_dualex, name), w, w, M, **options)
-        cold, warm = _time(call).seconds, _time(functools.partial(call, **start)).seconds
+        cold, warm = (t.seconds for t in _time_both(call, functools.partial(call, **start)))
         yield name, n, cold, warm, cold / warm
 
 
@@ -157,7 +160,7 @@ def main():
     ]
     times = ("POT (s)", "ours (s)", "speed-up")
     if rows:
-        print_table(("workflow", "points", *times, "difference", "note"), rows)
+        print_table(("workflow", "points", *times, "difference", "warning"), rows)
     if "calls" in options.only:
         print_table(("call", *times), [time_call(*call) for call in single_calls(options.scale)])
     if "warm" in options.only:
