@@ -1,8 +1,10 @@
 #include "cost/cloud.h"
 
 #include <math.h>
+#include <string.h>
 
 #include "cost/kd.h"
+#include "runtime/order.h"
 
 #define FINEST_RUN 4 /* the tree's order is resolved this far, for merging */
 
@@ -86,4 +88,40 @@ const pdx_cloud *pdx_merge_cloud(pdx_runtime *rt, const pdx_cloud *cloud, const 
         }
     }
     return pdx_new_cloud(rt, centres, groups, dimension, cloud->order != NULL);
+}
+
+static uint32_t hash_of(const double *point, int32_t dimension) {
+    uint32_t hash = 0;
+    for (int32_t d = 0; d < dimension; d++) {
+        uint32_t halves[2];
+        memcpy(halves, point + d, sizeof halves);
+        hash = pdx_hash(hash + halves[0]) ^ halves[1];
+    }
+    return pdx_hash(hash);
+}
+
+const pdx_cloud *pdx_distinct_cloud(pdx_runtime *rt, const pdx_cloud *cloud, int32_t *group) {
+    const int32_t dimension = cloud->dimension;
+    const size_t bytes = (size_t)dimension * sizeof(double);
+    const int64_t slots = 2 * (int64_t)cloud->count;
+    double *points = PDX_NEW(rt, double, (int64_t)cloud->count *dimension);
+    int32_t *table = PDX_ZEROS(rt, int32_t, slots), count = 0; /* groups, plus one */
+    for (int32_t k = 0; k < cloud->count; k++) {
+        const int32_t line = cloud->order ? cloud->order[k] : k;
+        const double *point = pdx_point(cloud, line);
+        int64_t slot = hash_of(point, dimension) % slots;
+        while (table[slot] && memcmp(points + (int64_t)(table[slot] - 1) * dimension, point, bytes))
+            slot = (slot + 1) % slots;
+        if (!table[slot]) {
+            memcpy(points + (int64_t)count * dimension, point, bytes);
+            table[slot] = ++count;
+        }
+        group[line] = table[slot] - 1;
+        if (k % 4096 == 4095) pdx_poll(rt);
+    }
+    pdx_free(rt, table);
+    if (cloud->order || count < cloud->count)
+        return pdx_new_cloud(rt, points, count, dimension, cloud->order != NULL);
+    pdx_free(rt, points);
+    return cloud;
 }

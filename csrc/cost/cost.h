@@ -66,6 +66,8 @@ typedef struct {
     pdx_range (*bounds)(const pdx_cost *cost);
     pdx_coarsening (*coarsen)(pdx_runtime *rt, const pdx_cost *cost, const double *a,
                               const double *b);
+    /* The same cost with equal lines merged, and similar ones next to each other. No bridge. */
+    pdx_coarsening (*distinct)(pdx_runtime *rt, const pdx_cost *cost);
     /* Separable costs reduce a row without walking it. `least` gives min_j C_ij - v_j and, if
      * asked, the j (-1 for none); `log_sum` gives log sum_j exp(w_j - alpha C_ij), each term
      * times C_ij if `weighted`; `near` lists at most `limit` columns around j, j first, with their

@@ -204,6 +204,16 @@ static pdx_coarsening points_coarsen(pdx_runtime *rt, const pdx_cost *cost, cons
                             column_group};
 }
 
+static pdx_coarsening points_distinct(pdx_runtime *rt, const pdx_cost *cost) {
+    const points_cost *points = (const points_cost *)cost;
+    int32_t *row_group = PDX_NEW(rt, int32_t, cost->n),
+            *column_group = PDX_NEW(rt, int32_t, cost->m);
+    const pdx_cloud *rows = pdx_distinct_cloud(rt, points->rows, row_group);
+    const pdx_cloud *columns = pdx_distinct_cloud(rt, points->columns, column_group);
+    return (pdx_coarsening){between(rt, points->metric, rows, columns), NULL, row_group,
+                            column_group};
+}
+
 static const pdx_cost_ops points_ops = {.entry = points_entry,
                                         .walk = points_walk,
                                         .transposed = points_transposed,
@@ -211,7 +221,8 @@ static const pdx_cost_ops points_ops = {.entry = points_entry,
                                         .new_scratch = points_new_scratch,
                                         .prepare = points_prepare,
                                         .bounds = points_bounds,
-                                        .coarsen = points_coarsen};
+                                        .coarsen = points_coarsen,
+                                        .distinct = points_distinct};
 
 /* For the cosine, the points are moved onto the unit sphere. */
 static const double *checked_points(pdx_runtime *rt, const pdx_cost_input *input, const char *name,

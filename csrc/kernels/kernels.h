@@ -83,6 +83,25 @@ typedef struct {
     double (*pair)(pdx_metric metric, int32_t dimension, const double *x, const double *y);
 } pdx_distance_kernels;
 
+/* PDX_SLICE lines of a sparse matrix, stored across: a step holds one entry of each. The entry is
+ * (1 + x / 8)^8 at x = (own + others[other] - slack) coldness cooling, or zero below x = -8: near
+ * enough to exp(x), at a third of the work. */
+#define PDX_SLICE 16
+
+typedef struct {
+    int32_t other[PDX_SLICE];
+    float slack[PDX_SLICE], coldness[PDX_SLICE];
+} pdx_slice_step;
+
+typedef struct {
+    const pdx_slice_step *steps;
+    int64_t length;
+    float *own;                     /* these three have one number for each line */
+    const float *weight, *coldness; /* positive */
+    const float *others;
+    float cooling, relaxation;
+} pdx_slice;
+
 #include "kernels/extragradient.h"
 #include "kernels/scaling.h"
 
@@ -92,6 +111,9 @@ typedef struct pdx_kernels {
     pdx_gibbs_kernels gibbs;
     pdx_array_kernels array;
     pdx_distance_kernels distance;
+    /* Moves `own` so that each line's sum nears its weight. Returns the l1 error before the move,
+     * each line's counted up to its weight. */
+    float (*relax)(const pdx_slice *slice);
     pdx_scaling_kernels scaling;
     pdx_extragradient_kernels extragradient;
 } pdx_kernels;

@@ -24,18 +24,22 @@ KERNEL double row_least(const double *c, const double *v, int32_t count, double 
     return invalid ? (double)NAN : vd_least(all);
 }
 
+/* Quickselect, on a mask of the buckets that may yet be the answer. */
 KERNEL double bucket_rank(const double *buckets, int rank) {
-    vd best = vd_set(INFINITY);
-    for (int k = 0; k < PDX_BUCKETS; k += VD) {
-        const vd value = vd_load(buckets + k, VD, 0);
-        vd above[2] = {vd_set(0), vd_set(0)};
-        for (int other = 0; other < PDX_BUCKETS; other++)
-            above[other & 1] = vd_if_less(value, vd_set(buckets[other]),
-                                          vd_add(above[other & 1], vd_set(1)), above[other & 1]);
-        best = vd_if_less(vd_add(above[0], above[1]), vd_set(PDX_BUCKETS - rank + 1),
-                          vd_min(best, value), best);
+    int best = 0;
+    for (uint32_t open = UINT32_MAX; open;) {
+        const int pivot = __builtin_ctz(open);
+        uint32_t below = 0, above = 0;
+        for (int k = 0; k < PDX_BUCKETS; k += VD) {
+            const vd values = vd_load(buckets + k, VD, 0);
+            below |= vd_less(values, vd_set(buckets[pivot])) << k;
+            above |= vd_less(vd_set(buckets[pivot]), values) << k;
+        }
+        const uint32_t enough = 0u - (PDX_BUCKETS - __builtin_popcount(above) >= rank);
+        best ^= (best ^ pivot) & (int)enough;
+        open &= (below & enough) | (above & ~enough);
     }
-    return vd_least(best);
+    return buckets[best];
 }
 
 KERNEL int32_t row_below(const double *c, const double *v, int32_t count, double limit,

@@ -58,11 +58,13 @@ VECTOR void vf_store(float *p, int live, vf a) {
     else _mm256_maskstore_ps(p, first8(live), a);
 }
 VECTOR vf vf_gather(const float *p, const int32_t *at, int live) {
+    if (live >= VF) return _mm256_setr_ps(p[at[0]], p[at[1]], p[at[2]], p[at[3]], p[at[4]], p[at[5]], p[at[6]], p[at[7]]);
     return _mm256_mask_i32gather_ps(vf_set(0), p, _mm256_maskload_epi32(at, first8(live)), _mm256_castsi256_ps(first8(live)), 4);
 }
 VECTOR vf vf_add(vf a, vf b) { return _mm256_add_ps(a, b); }
 VECTOR vf vf_sub(vf a, vf b) { return _mm256_sub_ps(a, b); }
 VECTOR vf vf_mul(vf a, vf b) { return _mm256_mul_ps(a, b); }
+VECTOR vf vf_div(vf a, vf b) { return _mm256_div_ps(a, b); }
 VECTOR vf vf_fma(vf a, vf b, vf c) { return _mm256_fmadd_ps(a, b, c); }
 VECTOR vf vf_min(vf a, vf b) { return _mm256_min_ps(a, b); }
 VECTOR vf vf_max(vf a, vf b) { return _mm256_max_ps(a, b); }

@@ -54,11 +54,15 @@ VECTOR void vf_store(float *p, int live, vf a) {
     else _mm512_mask_storeu_ps(p, first16(live), a);
 }
 VECTOR vf vf_gather(const float *p, const int32_t *at, int live) {
+    if (live >= VF)
+        return _mm512_setr_ps(p[at[0]], p[at[1]], p[at[2]], p[at[3]], p[at[4]], p[at[5]], p[at[6]], p[at[7]],
+                              p[at[8]], p[at[9]], p[at[10]], p[at[11]], p[at[12]], p[at[13]], p[at[14]], p[at[15]]);
     return _mm512_mask_i32gather_ps(vf_set(0), first16(live), _mm512_maskz_loadu_epi32(first16(live), at), p, 4);
 }
 VECTOR vf vf_add(vf a, vf b) { return _mm512_add_ps(a, b); }
 VECTOR vf vf_sub(vf a, vf b) { return _mm512_sub_ps(a, b); }
 VECTOR vf vf_mul(vf a, vf b) { return _mm512_mul_ps(a, b); }
+VECTOR vf vf_div(vf a, vf b) { return _mm512_div_ps(a, b); }
 VECTOR vf vf_fma(vf a, vf b, vf c) { return _mm512_fmadd_ps(a, b, c); }
 VECTOR vf vf_min(vf a, vf b) { return _mm512_min_ps(a, b); }
 VECTOR vf vf_max(vf a, vf b) { return _mm512_max_ps(a, b); }

@@ -54,6 +54,7 @@ VECTOR vf vf_gather(const float *p, const int32_t *at, int live) {
 VECTOR vf vf_add(vf a, vf b) { return vaddq_f32(a, b); }
 VECTOR vf vf_sub(vf a, vf b) { return vsubq_f32(a, b); }
 VECTOR vf vf_mul(vf a, vf b) { return vmulq_f32(a, b); }
+VECTOR vf vf_div(vf a, vf b) { return vdivq_f32(a, b); }
 VECTOR vf vf_fma(vf a, vf b, vf c) { return vfmaq_f32(c, a, b); }
 VECTOR vf vf_min(vf a, vf b) { return vminq_f32(a, b); }
 VECTOR vf vf_max(vf a, vf b) { return vmaxq_f32(a, b); }

@@ -59,6 +59,7 @@ VECTOR vf vf_gather(const float *p, const int32_t *at, int live) { EACH_VF(k < l
 VECTOR vf vf_add(vf a, vf b) { EACH_VF(a.x[k] + b.x[k]); }
 VECTOR vf vf_sub(vf a, vf b) { EACH_VF(a.x[k] - b.x[k]); }
 VECTOR vf vf_mul(vf a, vf b) { EACH_VF(a.x[k] * b.x[k]); }
+VECTOR vf vf_div(vf a, vf b) { EACH_VF(a.x[k] / b.x[k]); }
 VECTOR vf vf_fma(vf a, vf b, vf c) { EACH_VF(a.x[k] * b.x[k] + c.x[k]); }
 VECTOR vf vf_min(vf a, vf b) { EACH_VF(a.x[k] < b.x[k] ? a.x[k] : b.x[k]); }
 VECTOR vf vf_max(vf a, vf b) { EACH_VF(a.x[k] > b.x[k] ? a.x[k] : b.x[k]); }

@@ -1,9 +1,27 @@
 #include "solvers/exact/approach.h"
 
+#include <string.h>
+
 #include "runtime/order.h"
 #include "solvers/exact/balance.h"
+#include "solvers/exact/candidates.h"
 
+#define PICKS_PER_ROW 8
+#define PICKS_PER_COLUMN 6
+#define MOST_SLACK 16    /* times the size of the costs that matter */
+#define FIRST_RADIUS 0.5 /* of the slack, or after scaling of its last temperature */
+
+#define TEMPERATURE 0.6 /* of the slack */
+#define COOLING 4
+#define SWEEPS_PER_ROOT_LINE 0.5
+#define MOSTLY_TIED 0.6    /* of the candidates: neither other ties nor cooling would help */
+#define TOLERATED_LOSS 0.3 /* of the lower bound, in temperatures */
+
+#define MOST_ROUNDS 4
+#define ALWAYS_PICK_TWICE_ABOVE 10000 /* lines, of a cost that is computed */
 #define PROBED_ROWS 128
+#define CLEARLY_BETTER 0.7 /* of a row's own slack */
+#define TOLERATED_MISSING 0.015
 
 /* The shorter side's lines each meet more of the other's. */
 static int picks(double usual, int32_t own, int32_t other) {
@@ -12,23 +30,41 @@ static int picks(double usual, int32_t own, int32_t other) {
                      PDX_MOST_PICKS);
 }
 
-/* Adds the best pairs at start->v, which also gives a lower bound. */
-static bool pick_candidates(pdx_run *run, pdx_start *start, double scale) {
+/* Gives the start its slack, share of ties and widths, from pairs that are the best of their lines.
+ */
+static void measure(pdx_run *run, pdx_start *start, pdx_pairs picked, double scale) {
+    start->slack =
+        fmin(pdx_typical_slack(picked, start->u, start->v, &start->tied), MOST_SLACK * scale);
+    if (start->slack > 0) {
+        pdx_line_widths(run->rt, run->cost, picked, start->u, start->v, start->slack, start->width);
+    } else {
+        /* Ties everywhere. Any box will do that the potentials can tell from none. */
+        const double size =
+            fmax(pdx_median_size(start->u, run->n), pdx_median_size(start->v, run->m));
+        start->slack = size > 0 ? 0x1p-10 * size : 0x1p-900;
+    }
+    start->radius = fmax(FIRST_RADIUS * start->slack, 0x1p-1070);
+}
+
+/* Adds the best pairs at start->v. Returns the lower bound that this gives, which is infinite if
+ * some row has no allowed pair. */
+static double pick_candidates(pdx_run *run, pdx_start *start, double scale) {
     pdx_runtime *rt = run->rt;
-    const pdx_selection best = {start->v, NULL, picks(8, run->n, run->m), picks(6, run->m, run->n),
-                                0};
+    const pdx_selection best = {start->v, NULL, picks(PICKS_PER_ROW, run->n, run->m),
+                                picks(PICKS_PER_COLUMN, run->m, run->n), 0};
     const pdx_pairs picked = pdx_select(rt, run->cost, &best, start->u);
     run->passes++;
     for (int32_t i = 0; i < run->n; i++) {
-        if (start->u[i] == (double)INFINITY) return false;
+        if (start->u[i] == (double)INFINITY) return INFINITY;
         if (fabs(start->u[i]) > 0x1p1000)
             pdx_fail(rt, PDX_ERROR_RANGE, "the costs are too near the largest float64");
     }
-    pdx_offer_feasible_potentials(run, start->u, start->v);
+    const double bound = pdx_offer_feasible_potentials(run, start->u, start->v);
     pdx_tighten(rt, run->cost, picked, start->u, start->v);
-    start->slack = fmin(pdx_typical_slack(picked, start->u, start->v), 16 * scale);
+    /* Only at first: once scaling has blurred them, ties would pass for small reduced costs. */
+    if (start->slack == 0) measure(run, start, picked, scale);
     start->pairs = pdx_merge_pairs(rt, run->cost, picked, start->pairs);
-    return true;
+    return bound;
 }
 
 /* The share of a sample of rows that have a better pair than any of their candidates. */
@@ -45,48 +81,58 @@ static double share_missing(pdx_run *run, const pdx_start *start) {
     pdx_row_transform(rt, sample, start->v, least);
     run->passes += (double)count / run->n;
     for (int32_t k = 0; k < count; k++)
-        missing += least[k] < start->u[rows[k]] - 0.1 * start->slack;
+        missing +=
+            least[k] < start->u[rows[k]] - CLEARLY_BETTER * start->slack * start->width[rows[k]];
     pdx_release(rt, mark);
     return (double)missing / count;
 }
 
-static double balance(pdx_run *run, pdx_start *start, double reg, double sweeps) {
-    if (pdx_limit_reached(run)) return 0;
-    return pdx_balance(run->rt, run->cost, run->a, run->b, start->pairs, reg, (int)sweeps, start->u,
-                       start->v);
+static bool wants_more_candidates(pdx_run *run, const pdx_start *start, int round) {
+    if (start->tied > MOSTLY_TIED || round == MOST_ROUNDS) return false;
+    /* Here a pass is cheaper than the pivots that a few missing pairs would cause. */
+    if (round == 0 && !run->cost->in_memory && run->n + run->m > ALWAYS_PICK_TWICE_ABOVE)
+        return true;
+    return share_missing(run, start) >= TOLERATED_MISSING;
 }
 
-static void improve(pdx_run *run, pdx_start *start, double scale) {
-    const double sweeps = 1 * sqrt(run->n + run->m);
-    double reg = 0;
-    for (int round = 0; start->slack > 0 && !pdx_limit_reached(run); round++) {
-        reg = 0.6 * start->slack;
-        balance(run, start, reg, sweeps);
-        if (round == 4 || share_missing(run, start) < 0.015) break;
-        pick_candidates(run, start, scale);
+static void improve(pdx_run *run, pdx_start *start, double bound) {
+    pdx_runtime *rt = run->rt;
+    /* Over-relaxed, an error takes about the problem's diameter in sweeps to leave. */
+    const int sweeps = (int)(SWEEPS_PER_ROOT_LINE * sqrt(run->n + run->m));
+    const double temperature = TEMPERATURE * start->slack;
+    double *before = PDX_NEW(rt, double, run->m);
+    for (int round = 0; !pdx_limit_reached(run); round++) {
+        const int64_t mark = pdx_mark(rt);
+        memcpy(before, start->v, (size_t)run->m * sizeof *before);
+        pdx_balancer *balancer = pdx_new_balancer(run, start, temperature);
+        pdx_balance(balancer, run, 1, round == 0 ? sweeps / 2 : sweeps, start);
+        if (!wants_more_candidates(run, start, round)) {
+            const double cooling = start->tied > MOSTLY_TIED ? 1 : COOLING;
+            if (cooling > 1) pdx_balance(balancer, run, cooling, sweeps, start);
+            start->radius = fmax(FIRST_RADIUS * temperature / cooling, 0x1p-1070);
+            pdx_release(rt, mark);
+            return;
+        }
+        pdx_release(rt, mark);
+        if (pdx_limit_reached(run)) return;
+        const double next = pick_candidates(run, start, INFINITY);
+        /* Scaling runs away on candidates that cannot carry the weights. */
+        if (next < bound - TOLERATED_LOSS * temperature) {
+            memcpy(start->v, before, (size_t)run->m * sizeof *before);
+            pdx_tighten(rt, run->cost, start->pairs, start->u, start->v);
+            return;
+        }
+        bound = next;
     }
-    for (int stage = 0; reg > 0 && stage < 2; stage++) {
-        reg *= 0.4;
-        balance(run, start, reg, 1 * sweeps);
-    }
-    start->radius = 0.5 * reg;
 }
 
 bool pdx_prepare_start(pdx_run *run, const double *v, pdx_pairs known, double scale,
                        pdx_approach approach, pdx_start *start) {
     pdx_runtime *rt = run->rt;
     *start = (pdx_start){known, PDX_NEW(rt, double, run->n), PDX_COPY(rt, double, v, run->m),
-                         .slack = 0};
-    if (!pick_candidates(run, start, scale)) return false;
-    if (approach == PDX_BALANCED) improve(run, start, scale);
-    if (start->slack == 0) {
-        /* Ties everywhere. Any box will do that the potentials can tell from none. */
-        const double size =
-            fmax(pdx_median_size(start->u, run->n), pdx_median_size(start->v, run->m));
-        start->slack = size > 0 ? 0x1p-10 * size : 0x1p-1000;
-    }
-    if (start->radius == 0) start->radius = 0.5 * start->slack;
-    /* A power of two keeps integer costs exact. */
-    start->radius = ldexp(1, ilogb(fmax(start->radius, 0x1p-1070)));
+                         .width = pdx_alloc_filled(rt, run->n + run->m, 1)};
+    const double bound = pick_candidates(run, start, scale);
+    if (bound == (double)INFINITY) return false;
+    if (approach == PDX_BALANCED) improve(run, start, bound);
     return true;
 }

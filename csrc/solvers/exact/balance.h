@@ -1,15 +1,22 @@
 /* Over-relaxed scaling on the candidate pairs alone.
  *
- * One sweep costs about what ten pivots do, and improves every potential at once. It is only a
- * guess at where the simplex should start, so it runs in float and need not converge. */
+ * One sweep costs about what ten pivots do, and improves every potential at once. Each pair has its
+ * own temperature (its weight of entropy), since reduced costs in the tail of a cloud are a
+ * thousand times those in its middle. The result is only a guess at where the simplex should start,
+ * so this runs in float and need not converge. */
 #ifndef PDX_BALANCE_H
 #define PDX_BALANCE_H
 
-#include "solvers/exact/candidates.h"
+#include "solvers/exact/finish.h"
 
-/* Moves tight potentials (see pdx_tighten) towards those of the entropic problem at `reg`, by at
- * most `sweeps` sweeps, and leaves them tight. Returns the l1 marginal error that it reached. */
-double pdx_balance(pdx_runtime *rt, const pdx_cost *cost, const double *a, const double *b,
-                   pdx_pairs pairs, double reg, int sweeps, double *u, double *v);
+typedef struct pdx_balancer pdx_balancer;
+
+/* Starts from the start's potentials. Line k has the temperature `unit` start->width[k]. */
+pdx_balancer *pdx_new_balancer(const pdx_run *run, const pdx_start *start, double unit);
+
+/* Sweeps, at the temperatures divided by `cooling`, until the marginals nearly hold, `sweeps` are
+ * done or the run meets a limit. Writes the potentials, made tight, to the start. */
+void pdx_balance(pdx_balancer *balancer, pdx_run *run, double cooling, int sweeps,
+                 pdx_start *start);
 
 #endif

@@ -3,16 +3,22 @@
 
 #include "runtime/order.h"
 #include "solvers/exact/approach.h"
-#include "solvers/exact/candidates.h"
+#include "solvers/exact/groups.h"
 
-#define COARSEN_ABOVE 128 /* rows and columns together */
+/* Sizes, in rows and columns together. */
+#define COARSEN_ABOVE 48
+#define ALWAYS_COARSEN_ABOVE 400
 #define BALANCE_ABOVE 400
-#define DIGITS_AT_RISK 0x1p14
+
+#define WELL_SPREAD 0.45 /* of b, on columns that are some row's cheapest: a cold start is near */
+#define VALUE_AT_RISK 0x1p14 /* potentials over costs */
+#define PLAN_AT_RISK 0x1p26
 
 typedef struct {
     const double *v;
     pdx_pairs pairs;
-    double scale; /* the costs that matter are about this large; infinite if that is not known */
+    double scale;  /* the costs that matter are about this large; infinite if that is not known */
+    double spread; /* of a cold guess: the weight of the columns that are some row's cheapest */
 } guess;
 
 static void solve_from(pdx_run *run, guess from, pdx_approach approach, bool rough) {
@@ -44,8 +50,10 @@ static guess cold_guess(pdx_run *run, double scale) {
         if (!isfinite(u[i])) u[i] = 0;
     pdx_column_transform(run->rt, run->cost, u, v);
     run->passes += 2;
+    double spread = 0;
+    for (int32_t j = 0; j < run->m; j++) spread += v[j] == 0 ? run->b[j] : 0;
     centre_on_zero(v, run->m);
-    return (guess){v, {0}, scale};
+    return (guess){v, {0}, scale, spread};
 }
 
 /* Whether potentials far larger than the costs in use have rounded away digits that matter, as
@@ -63,8 +71,8 @@ static bool digits_lost(const pdx_run *run, double *scale) {
     const double typical = *scale = pdx_median_size(costs, nonzero);
     pdx_free(run->rt, costs);
     for (int32_t j = 0; j < run->m; j++) mean_potential += run->b[j] * fabs(run->v[j]);
-    return mean_potential > DIGITS_AT_RISK * fmax(typical, mean_cost) ||
-           pdx_median_size(run->v, run->m) > DIGITS_AT_RISK * typical;
+    return mean_potential > VALUE_AT_RISK * fmax(typical, mean_cost) ||
+           pdx_median_size(run->v, run->m) > PLAN_AT_RISK * typical;
 }
 
 static bool is_large(const pdx_run *run, double lines) {
@@ -75,18 +83,11 @@ static pdx_approach approach_for(const pdx_run *run) {
     return is_large(run, BALANCE_ABOVE) ? PDX_BALANCED : PDX_AS_GIVEN;
 }
 
-static double *group_weights(pdx_runtime *rt, const double *weights, const int32_t *group,
-                             int32_t count, int32_t groups) {
-    double *sums = PDX_ZEROS(rt, double, groups);
-    for (int32_t k = 0; k < count; k++) sums[group[k]] += weights[k];
-    return sums;
-}
+static guess first_guess(pdx_run *run);
 
 /* Solves the problem between groups of lines, and so on down. `v` is NULL if that is no help. */
 static guess coarse_guess(pdx_run *run) {
     pdx_runtime *rt = run->rt;
-    if (!run->cost->ops->coarsen || !is_large(run, COARSEN_ABOVE) || pdx_limit_reached(run))
-        return (guess){0};
     double *v = PDX_NEW(rt, double, run->m);
     const int64_t mark = pdx_mark(rt);
     const pdx_coarsening coarse = run->cost->ops->coarsen(rt, run->cost, run->a, run->b);
@@ -99,23 +100,21 @@ static guess coarse_guess(pdx_run *run) {
                      coarse.cost,
                      n,
                      m,
-                     group_weights(rt, run->a, coarse.row_group, run->n, n),
-                     group_weights(rt, run->b, coarse.column_group, run->m, m),
+                     pdx_group_weights(rt, run->a, coarse.row_group, run->n, n),
+                     pdx_group_weights(rt, run->b, coarse.column_group, run->m, m),
                      .mass_doubt = run->mass_doubt,
                      .value = INFINITY,
                      .lower_bound = -INFINITY,
                      .u = PDX_ZEROS(rt, double, n),
                      .v = PDX_ZEROS(rt, double, m)};
-    const guess coarser = coarse_guess(&small);
-    solve_from(&small, coarser.v ? coarser : cold_guess(&small, INFINITY), approach_for(&small),
-               true);
+    solve_from(&small, first_guess(&small), approach_for(&small), true);
     run->passes += (small.passes * coarse.cost->work + coarse.bridge->work) / run->cost->work;
 
     guess found = {0};
     if (small.status != PDX_INFEASIBLE) {
         pdx_column_transform(rt, coarse.bridge, small.u, v);
         centre_on_zero(v, run->m);
-        found = (guess){v, pdx_refine_plan(rt, run->cost, &coarse, &small.plan), INFINITY};
+        found = (guess){v, pdx_refine_plan(rt, run->cost, &coarse, &small.plan), INFINITY, 0};
         pdx_outlast(rt, found.pairs.pairs);
     }
     pdx_free_plan(rt, &small.plan);
@@ -123,12 +122,22 @@ static guess coarse_guess(pdx_run *run) {
     return found;
 }
 
-/* `from.v` is NULL for a cold start, which is also the remedy for lost digits. */
+static guess first_guess(pdx_run *run) {
+    const guess cold = is_large(run, ALWAYS_COARSEN_ABOVE) ? (guess){0} : cold_guess(run, INFINITY);
+    if (run->cost->ops->coarsen && is_large(run, COARSEN_ABOVE) && cold.spread < WELL_SPREAD &&
+        !pdx_limit_reached(run)) {
+        const guess coarse = coarse_guess(run);
+        if (coarse.v) return coarse;
+    }
+    return cold.v ? cold : cold_guess(run, INFINITY);
+}
+
+/* A cold start is the remedy for lost digits. */
 static void solve_and_check(pdx_run *run, guess from) {
     const pdx_approach approach = approach_for(run);
     if (approach == PDX_BALANCED) pdx_enter_stage(run, "scaling");
     pdx_enter_stage(run, "simplex");
-    solve_from(run, from.v ? from : cold_guess(run, INFINITY), approach, false);
+    solve_from(run, from, approach, false);
     double scale;
     if (run->status == PDX_OPTIMAL && digits_lost(run, &scale))
         solve_from(run, cold_guess(run, scale), approach, false);
@@ -138,15 +147,48 @@ static void solve_and_check(pdx_run *run, guess from) {
 void pdx_finish_exact(pdx_run *run, const double *v) {
     double *centred = PDX_COPY(run->rt, double, v, run->m);
     centre_on_zero(centred, run->m);
-    solve_and_check(run, (guess){centred, {0}, INFINITY});
+    solve_and_check(run, (guess){centred, {0}, INFINITY, 0});
 }
 
-void pdx_solve_exact(pdx_run *run) {
+static void solve_as_given(pdx_run *run) {
     if (run->start_v) {
         pdx_finish_exact(run, run->start_v);
         return;
     }
-    const guess from = coarse_guess(run);
-    if (from.v) pdx_enter_stage(run, "coarse");
+    const guess from = first_guess(run);
+    if (from.pairs.pairs) pdx_enter_stage(run, "coarse");
     solve_and_check(run, from);
+}
+
+/* Solves with one line in place of each set of equal ones, which would only multiply the ties. */
+static void solve_merged(pdx_run *run, pdx_coarsening merged) {
+    pdx_runtime *rt = run->rt;
+    const pdx_run whole = *run;
+    run->cost = merged.cost;
+    run->n = merged.cost->n;
+    run->m = merged.cost->m;
+    run->a = pdx_group_weights(rt, whole.a, merged.row_group, whole.n, run->n);
+    run->b = pdx_group_weights(rt, whole.b, merged.column_group, whole.m, run->m);
+    if (whole.start_v) {
+        double *start = PDX_NEW(rt, double, run->m);
+        for (int32_t j = 0; j < whole.m; j++) start[merged.column_group[j]] = whole.start_v[j];
+        run->start_v = start;
+    }
+    solve_as_given(run);
+
+    const double *u = PDX_COPY(rt, double, run->u, run->n),
+                 *v = PDX_COPY(rt, double, run->v, run->m);
+    for (int32_t i = 0; i < whole.n; i++) run->u[i] = u[merged.row_group[i]];
+    for (int32_t j = 0; j < whole.m; j++) run->v[j] = v[merged.column_group[j]];
+    run->plan = pdx_share_plan(rt, whole.cost, &merged, whole.a, whole.b, &run->plan);
+    run->cost = whole.cost;
+    run->n = whole.n, run->m = whole.m;
+    run->a = whole.a, run->b = whole.b;
+}
+
+void pdx_solve_exact(pdx_run *run) {
+    if (run->cost->ops->distinct && is_large(run, ALWAYS_COARSEN_ABOVE))
+        solve_merged(run, run->cost->ops->distinct(run->rt, run->cost));
+    else
+        solve_as_given(run);
 }

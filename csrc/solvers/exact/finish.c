@@ -6,7 +6,7 @@
 #include "solvers/exact/simplex.h"
 
 #define GROWTH 4
-#define LARGEST_RADIUS 0x1p1000
+#define LARGEST_RADIUS 0x1p990
 /* Unmoved mass below the first is rounding. Below the second it may be, so it is worth a few more
  * steps of growth but never a barrier. */
 #define NO_MASS 0x1p-51
@@ -173,7 +173,8 @@ void pdx_run_simplex(pdx_run *run, pdx_start start) {
     pdx_runtime *rt = run->rt;
     const int64_t mark = pdx_mark(rt), limit = run->settings->max_iterations;
     finish f = {run,
-                pdx_new_simplex(rt, run->a, start.u, run->n, run->b, start.v, run->m, start.radius),
+                pdx_new_simplex(rt, run->a, start.u, run->n, run->b, start.v, run->m, start.width,
+                                start.radius),
                 start.u,
                 start.v,
                 PDX_NEW(rt, double, run->n),

@@ -9,6 +9,8 @@ typedef struct {
     pdx_pairs pairs; /* the finish frees them */
     double *u, *v;   /* tight on the pairs; the finish overwrites them */
     double slack;    /* their typical reduced cost */
+    double tied;     /* the share of them that have none */
+    double *width;   /* by line, rows first: its own typical reduced cost, relative to that */
     double radius;   /* about how far the potentials are from the optimum */
     bool rough;      /* a coarse problem: a plan that few pairs could improve will do */
 } pdx_start;

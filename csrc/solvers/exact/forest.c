@@ -1,7 +1,6 @@
 #include "solvers/exact/forest.h"
 
 #include <math.h>
-#include <string.h>
 
 #include "solvers/run.h"
 
@@ -54,7 +53,8 @@ bool pdx_settle_forest(pdx_runtime *rt, pdx_plan *plan, const double *a, int32_t
             const double before = plan->mass[k] * mass, after = lines[x].left + lines[x].lost;
             /* An entry lost in the rounding of the weights behind it is better left as it is. */
             const bool sound =
-                fabs(after - before) <= DRIFT * mass && after > 0x1p-40 * lines[x].behind;
+                fabs(after - before) <= DRIFT * mass &&
+                (after > 0x1p-40 * lines[x].behind || (after == 0 && lines[y].degree > 1));
             lines[y].behind += lines[x].behind;
             settled[k] = sound ? after : before;
             place(&lines[y], sound ? lines[x].left : before);
@@ -63,7 +63,14 @@ bool pdx_settle_forest(pdx_runtime *rt, pdx_plan *plan, const double *a, int32_t
             lines[y].degree--;
             lines[y].entries ^= k;
         }
-    if (done == plan->count) memcpy(plan->mass, settled, (size_t)done * sizeof *settled);
+    const bool forest = done == plan->count;
+    if (forest) plan->count = 0;
+    for (int64_t k = 0; forest && k < done; k++) {
+        plan->rows[plan->count] = plan->rows[k];
+        plan->columns[plan->count] = plan->columns[k];
+        plan->mass[plan->count] = settled[k];
+        plan->count += settled[k] > 0;
+    }
     pdx_release(rt, mark);
-    return done == plan->count;
+    return forest;
 }

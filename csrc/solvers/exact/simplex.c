@@ -26,9 +26,15 @@ static void make_room(pdx_runtime *rt, pdx_arcs *arcs, int64_t count) {
 }
 
 pdx_simplex pdx_new_simplex(pdx_runtime *rt, const double *a, const double *u, int32_t n,
-                            const double *b, const double *v, int32_t m, double radius) {
-    pdx_simplex simplex = {
-        rt, n, m, pdx_new_tree(rt, a, n, b, m), .pivot_limit = INT64_MAX, .deadline = INFINITY};
+                            const double *b, const double *v, int32_t m, const double *width,
+                            double radius) {
+    pdx_simplex simplex = {rt,
+                           n,
+                           m,
+                           pdx_new_tree(rt, a, n, b, m),
+                           .width = width,
+                           .pivot_limit = INT64_MAX,
+                           .deadline = INFINITY};
     simplex.node_of = PDX_NEW(rt, int32_t, n + m);
     simplex.centre = PDX_NEW(rt, double, n + m);
     for (int32_t k = 0; k < n + m; k++) {
@@ -61,7 +67,7 @@ void pdx_set_radius(pdx_simplex *simplex, double radius) {
     pdx_tree *tree = &simplex->tree;
     simplex->radius = radius;
     for (int32_t x = PDX_ROOT; (x = next_child(tree, x)) != PDX_ROOT;)
-        tree->cost[x] = simplex->centre[tree->line[x]] + radius;
+        tree->cost[x] = simplex->centre[tree->line[x]] + radius * simplex->width[tree->line[x]];
     pdx_refresh_potentials(simplex->rt, tree);
 }
 

@@ -21,8 +21,9 @@ typedef struct {
     pdx_runtime *rt;
     int32_t n, m;
     pdx_tree tree;
-    int32_t *node_of; /* by line */
-    double *centre;   /* by line: u, then v */
+    int32_t *node_of;    /* by line */
+    double *centre;      /* by line: u, then v */
+    const double *width; /* by line: its share of the radius */
     double radius;
     pdx_arcs arcs;
     pdx_arcs shortlist; /* those near enough to entering to be priced between full scans */
@@ -35,7 +36,8 @@ typedef struct {
 } pdx_simplex;
 
 pdx_simplex pdx_new_simplex(pdx_runtime *rt, const double *a, const double *u, int32_t n,
-                            const double *b, const double *v, int32_t m, double radius);
+                            const double *b, const double *v, int32_t m, const double *width,
+                            double radius);
 void pdx_add_arcs(pdx_simplex *simplex, pdx_pairs pairs);
 void pdx_set_radius(pdx_simplex *simplex, double radius);
 

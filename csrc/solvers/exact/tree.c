@@ -1,7 +1,17 @@
 #include "solvers/exact/tree.h"
 
 #include <math.h>
-#include <string.h>
+
+#define SHIFT_BY_RANGES_FROM 64 /* nodes */
+#define EFFORT_PER_RANGE 4
+#define RANGE_NODES_PER_EFFORT 16
+
+static inline void link_nodes(pdx_tree *tree, int32_t first, int32_t second) {
+    tree->next[first] = second;
+    tree->previous[second] = first;
+    uint64_t *word = &tree->jumps[first >> 6];
+    *word = (*word & ~(1ull << (first & 63))) | (uint64_t)(second != first + 1) << (first & 63);
+}
 
 pdx_tree pdx_new_tree(pdx_runtime *rt, const double *a, int32_t n, const double *b, int32_t m) {
     const int32_t count = n + m + 1;
@@ -13,21 +23,16 @@ pdx_tree pdx_new_tree(pdx_runtime *rt, const double *a, int32_t n, const double 
     tree.last = tree.previous + count;
     tree.line = tree.last + count;
     tree.path = tree.line + count;
+    tree.jumps = PDX_ZEROS(rt, uint64_t, count / 64 + 1);
     for (int32_t x = 0; x < count; x++) {
         tree.nodes[x] = x == PDX_ROOT ? (pdx_node){-1, 2 * count, 0}
                         : x <= n      ? (pdx_node){PDX_ROOT, 3, a[x - 1]}
                                       : (pdx_node){PDX_ROOT, 2, b[x - 1 - n]};
-        tree.next[x] = x + 1 < count ? x + 1 : PDX_ROOT;
-        tree.previous[x] = x == PDX_ROOT ? count - 1 : x - 1;
+        link_nodes(&tree, x, x + 1 < count ? x + 1 : PDX_ROOT);
         tree.last[x] = x == PDX_ROOT ? count - 1 : x;
         tree.line[x] = x - 1;
     }
     return tree;
-}
-
-static inline void link_nodes(pdx_tree *tree, int32_t first, int32_t second) {
-    tree->next[first] = second;
-    tree->previous[second] = first;
 }
 
 /* Every subtree from x upwards that ended at `old` now ends at `end`. */
@@ -85,7 +90,7 @@ static int32_t rehang(pdx_tree *tree, branch from, int32_t cut, int32_t hook, do
 }
 
 /* Walks in from both ends, so that two chains of loads overlap. */
-static void shift_run(pdx_tree *tree, int32_t first, int32_t end, int32_t count, double shift) {
+static void shift_nodes(pdx_tree *tree, int32_t first, int32_t end, int32_t count, double shift) {
     const int32_t *next = tree->next, *previous = tree->previous;
     double *potential = tree->potential;
     tree->effort += count;
@@ -94,6 +99,21 @@ static void shift_run(pdx_tree *tree, int32_t first, int32_t end, int32_t count,
         potential[end] += shift;
     }
     if (count) potential[first] += shift;
+}
+
+/* Since the last renumbering, a large subtree has broken into only a few ranges of numbers. */
+static void shift_ranges(pdx_tree *tree, int32_t first, int32_t count, double shift) {
+    tree->effort += (int64_t)(count / RANGE_NODES_PER_EFFORT);
+    for (; count > 0; tree->effort += (int64_t)EFFORT_PER_RANGE) {
+        int32_t at = first;
+        uint64_t word = tree->jumps[at >> 6] >> (at & 63);
+        while (!word) at = (at | 63) + 1, word = tree->jumps[at >> 6];
+        const int32_t length = PDX_MIN(at + __builtin_ctzll(word) - first + 1, count);
+        double *potential = tree->potential + first;
+        first = tree->next[first + length - 1];
+        count -= length;
+        for (int32_t k = 0; k < length; k++) potential[k] += shift;
+    }
 }
 
 void pdx_pivot(pdx_tree *tree, int32_t tail, int32_t head, double cost) {
@@ -139,7 +159,11 @@ void pdx_pivot(pdx_tree *tree, int32_t tail, int32_t head, double cost) {
 
     const double reduced = cost - (tree->potential[tail] - tree->potential[head]);
     const int32_t end = rehang(tree, from, cut, side ? tail : head, cost, flow);
-    shift_run(tree, from.nodes[0], end, moved / 2, side ? -reduced : reduced);
+    const double shift = side ? -reduced : reduced;
+    if (moved / 2 >= SHIFT_BY_RANGES_FROM)
+        shift_ranges(tree, from.nodes[0], moved / 2, shift);
+    else
+        shift_nodes(tree, from.nodes[0], end, moved / 2, shift);
 }
 
 void pdx_renumber_tree(pdx_runtime *rt, pdx_tree *tree, int32_t *renamed) {

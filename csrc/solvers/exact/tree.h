@@ -27,9 +27,10 @@ typedef struct {
     double *potential;
     int32_t *next, *previous; /* a ring in preorder */
     int32_t *last;            /* of the subtree, in that order */
+    uint64_t *jumps;          /* bit x is set unless next[x] is x + 1 */
     int32_t *line;
     int32_t *path;  /* scratch for a cycle */
-    int64_t effort; /* nodes visited by pivots */
+    int64_t effort; /* of the pivots so far, in visits to a node */
 } pdx_tree;
 
 static inline bool pdx_is_row(const pdx_node *node) { return node->size & 1; }
