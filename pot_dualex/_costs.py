@@ -28,7 +28,7 @@ def _cloud(name: str, points: ArrayLike, metric: str) -> Array:
         cloud = cloud[:, None]
     if cloud.ndim != 2 or cloud.size == 0:
         raise ValueError(f"{name} must be a non-empty array of points, not of shape {cloud.shape}")
-    if metric == "cosine" and not (nonzero := cloud.any(axis=1)).all():
+    if metric == "cosine" and not (nonzero := np.asarray(cloud.any(axis=1))).all():
         raise ValueError(f"{name}{first_index(~nonzero)} is zero, so it has no cosine distance")
     cloud.flags.writeable = False
     return cloud

@@ -49,7 +49,7 @@ class CostData(NamedTuple):
 
     kind: str
     shape: tuple[int, int]
-    # dense: (matrix,); sparse: (row starts, columns, values); points: (x, y); grid: (shape, spacing)
+    # dense: (matrix,); sparse: (starts, columns, values); points: (x, y); grid: (shape, spacing)
     arrays: tuple[Array, ...]
     metric: str = ""
 

@@ -1,6 +1,7 @@
 import os
 import signal
 import threading
+from contextlib import contextmanager
 
 import pytest
 
@@ -16,11 +17,25 @@ def isa(request):
     _native.select_isa(before)
 
 
-@pytest.fixture
-def ctrl_c():
-    """A timer that, once started, presses Ctrl-C after 0.1 s."""
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job has none
-    timer = threading.Timer(0.1, os.kill, (os.getpid(), signal.SIGINT))
-    yield timer
-    timer.cancel()
+@pytest.fixture(scope="session", autouse=True)
+def _ctrl_c_is_heard():
+    """A job that a shell starts in the background inherits an ignored SIGINT."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
     signal.signal(signal.SIGINT, previous)
+
+
+@pytest.fixture
+def interrupted():
+    """A block that must end by Ctrl-C. It gets a timer that, once started, soon presses it."""
+
+    @contextmanager
+    def block():
+        timer = threading.Timer(0.1, os.kill, (os.getpid(), signal.SIGINT))
+        with pytest.raises(KeyboardInterrupt):
+            try:
+                yield timer
+            finally:
+                timer.cancel()  # a late signal would end the whole run
+
+    return block

@@ -71,11 +71,11 @@ def test_the_time_limit_ends_an_endless_solve():
 
 
 @pytest.mark.parametrize("threads", [1, 2])
-def test_ctrl_c(threads, ctrl_c):
+def test_ctrl_c(threads, interrupted):
     """The timer is a Python thread, so this also shows that a solve releases the GIL."""
     given = problem()
-    with pytest.raises(KeyboardInterrupt):
-        ctrl_c.start()
+    with interrupted() as timer:
+        timer.start()
         transport(*given, threads=threads, time_limit=30, **ENDLESS)
     assert transport(*given).status == "optimal"
 

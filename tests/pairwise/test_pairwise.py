@@ -1,4 +1,5 @@
 import multiprocessing
+import sys
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
@@ -182,13 +183,22 @@ def test_the_same_bits_on_any_engine():
             assert executor.submit(abs, -1).result() == 1
 
 
-def test_ctrl_c_ends_the_running_solves(ctrl_c):
-    before = set(threading.enumerate())
-    A, M = histograms(3, 200), np.random.default_rng(0).random((200, 200))
-    with pytest.raises(KeyboardInterrupt):
-        ctrl_c.start()
-        pairwise(A, cost=M, method="dualex_theory", eps=1e-12)  # would take days
-    for thread in set(threading.enumerate()) - before:
-        thread.join(10)
-        assert not thread.is_alive()
+def test_ctrl_c_ends_the_running_solves(interrupted, monkeypatch):
+    A, M = histograms(2, 600), np.random.default_rng(0).random((600, 600))
+    solve, first, endings = _engine.solve, threading.Lock(), []
+
+    def endless(a, b, cost, **options):
+        if a is None:
+            return solve(a, b, cost, **options)
+        if first.acquire(blocking=False):
+            timer.start()
+        try:
+            return solve(a, b, cost, time_limit=30, **options)
+        finally:
+            endings.append(sys.exc_info()[0])
+
+    with monkeypatch.context() as patch, interrupted() as timer:
+        patch.setattr(_engine, "solve", endless)
+        pairwise(A, cost=M, method="dualex_theory", eps=1e-12, threads=2)
+    assert set(endings) == {KeyboardInterrupt}
     assert pairwise(A, cost=M)[0, 1] == pytest.approx(transport(A[0], A[1], M).value)
