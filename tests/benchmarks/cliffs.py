@@ -7,10 +7,9 @@ from scipy.spatial.distance import cdist
 
 import pot_dualex
 
-from .harness import best_of, print_hardware, print_table, time_capped
+from .harness import UNCAPPED, best_of, print_hardware, print_table, ratio_to, time_capped
 
 N = 1500
-UNCAPPED = 2**40
 PATIENCE = 10  # seconds for POT
 
 
@@ -89,13 +88,9 @@ def main():
         problem = make()
         ours = best_of(partial(pot_dualex.emd2, *problem), repeats=3)
         theirs = time_capped(partial(ot.emd2, *problem, numItermax=UNCAPPED), PATIENCE)
-        excess = None if theirs.capped else theirs.result - ours.result
-        agrees = (
-            "" if excess is None else "yes" if abs(excess) < 1e-9 * (ours.result + 1e-6) else "no"
-        )
-        ratio = f"{'> ' * theirs.capped}{theirs.seconds / ours.seconds:,.1f}"
-        rows.append((name, 1e3 * theirs.seconds, 1e3 * ours.seconds, ratio, agrees))
-    print_table(("Problem", "POT, ms", "Ours, ms", "Ratio", "Same value"), rows)
+        same = "n/a" if theirs.capped else np.isclose(theirs.result, ours.result, 1e-9, 1e-15)
+        rows.append((name, 1e3 * ours.seconds, ratio_to(theirs, ours), same))
+    print_table(("Problem", "Ours, ms", "Ratio to POT", "Same value"), rows)
 
 
 if __name__ == "__main__":

@@ -12,6 +12,8 @@ from typing import Any, NamedTuple
 
 from pot_dualex import _native
 
+UNCAPPED = 2**40  # as POT's numItermax
+
 
 class Timed(NamedTuple):
     seconds: float
@@ -90,6 +92,11 @@ def peak_extra_bytes(prepare, *arguments):
 def geometric_mean(ratios):
     logs = [math.log(ratio) for ratio in ratios]
     return math.exp(sum(logs) / len(logs))
+
+
+def ratio_to(theirs, ours):
+    """How many times faster ours is, as a cell of a table."""
+    return "> " * theirs.capped + _cell(theirs.seconds / ours.seconds)
 
 
 def _cell(value):
