@@ -14,6 +14,7 @@
 #define FAST_LENGTHENING 1.25
 #define LARGEST_ALPHA 1e290
 #define SMALL 131072.0 /* entries that a sample may always hold */
+#define WHOLE 1e6 /* the density for a cost that small: a sample could lose the optimum's pairs */
 
 /* Variances of a sample's marginals. A noisy sample is drawn again at once, a faint one is worth
  * long epochs, and a silent one never grows old. */
@@ -30,8 +31,9 @@
 #define MOST_OVERTIME 16
 
 typedef struct {
-    double density;     /* of the samples */
-    double lifetime;    /* of a sample, as a factor in alpha */
+    double density;  /* of the samples */
+    double lifetime; /* of a sample, as a factor in alpha */
+    double entropy;
     double first_alpha; /* times the costs' scale */
     double first_steps;
     double large_error; /* above it, epochs lengthen fast */
@@ -39,8 +41,8 @@ typedef struct {
 } schedule;
 
 /* The simplex needs only the potentials, and roughly. A gap needs accurate marginals too. */
-static const schedule quick = {24, 15, 1, 4, INFINITY, 0.3};
-static const schedule careful = {48, 4, 2, 12, 0.015, 0.05};
+static const schedule quick = {24, 15, 2, 1, 4, INFINITY, 0.3};
+static const schedule careful = {48, 4, 1.6, 1.4, 12, 0.015, 0.05};
 
 /* Counts the epochs since a figure last rose by a twentieth. */
 typedef struct {
@@ -147,8 +149,8 @@ static void approach_from_bounds(pdx_run *run, double *v) {
                        .range = range.most - range.least,
                        .typical = scale.typical,
                        .optimism = 1};
-    pdx_open_restarted(run, fmax(pace.density, SMALL / (run->n + run->m)),
-                       pace.first_alpha / scale.near, &course.state);
+    const double density = small ? WHOLE : fmax(pace.density, SMALL / (run->n + run->m));
+    pdx_open_restarted(run, density, pace.entropy, pace.first_alpha / scale.near, &course.state);
     descend(&course, pace);
     const double *found = course.state.potentials + run->n;
     if (isfinite(pdx_weighted_sum(run->b, found, run->m)))

@@ -2,20 +2,20 @@
 
 #include <string.h>
 
-#define ENTROPY 2
 #define STEP 1.0
 #define MOST_DRAWS 4
 #define FEW_ENTRIES 4.0 /* a column that can expect fewer in the sample is starved */
 #define STARVED_SHARE 0.01
 
-void pdx_open_restarted(pdx_run *run, double density, double alpha, pdx_restarted *state) {
+void pdx_open_restarted(pdx_run *run, double density, double entropy, double alpha,
+                        pdx_restarted *state) {
     const int32_t count = run->n + run->m;
     const pdx_settings *settings = run->settings;
     *state = (pdx_restarted){.run = run, .alpha = alpha, .drawn_alpha = alpha};
     pdx_open_sample(run, density, &state->sample);
     pdx_lines *lines = &state->lines;
     *lines = (pdx_lines){count, (float)(settings->step > 0 ? settings->step : STEP),
-                         (float)(settings->entropy > 0 ? settings->entropy : ENTROPY),
+                         (float)(settings->entropy > 0 ? settings->entropy : entropy),
                          .target = state->sample.weights};
     float **vectors[] = {&lines->log,      &lines->sums,    &lines->y,
                          &lines->log_at,   &lines->sums_at, &lines->y_at,

@@ -24,8 +24,9 @@ typedef struct {
     double damping; /* how far the new centre is taken back towards the potentials */
 } pdx_epoch;
 
-/* Starts from the run's best potentials, with no sample yet. */
-void pdx_open_restarted(pdx_run *run, double density, double alpha, pdx_restarted *state);
+/* Starts from the run's best potentials, with no sample yet. The settings override `entropy`. */
+void pdx_open_restarted(pdx_run *run, double density, double entropy, double alpha,
+                        pdx_restarted *state);
 
 /* A draw sees the whole plan, so it also scales the rows and then the columns to their weights.
  * False if no sample fits, or a limit came first. */

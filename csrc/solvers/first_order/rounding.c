@@ -149,9 +149,11 @@ pdx_iterate pdx_round_dense(pdx_run *run, const double *matrix, double scale) {
     if (value < run->value) {
         pdx_free_plan(rt, &run->plan); /* first, so that there are never two */
         plan.dense = PDX_NEW(rt, double, n *m);
-        for (int64_t i = 0; i < n; i++)
+        for (int64_t i = 0; i < n; i++) {
             for (int64_t j = 0; j < m; j++)
                 plan.dense[i * m + j] = matrix[i * m + j] * factors[n + j] * factors[i];
+            if (i % 64 == 63) pdx_poll(rt);
+        }
         pdx_offer_plan(run, &plan, value);
     }
     pdx_release(rt, mark);
