@@ -45,6 +45,16 @@ def test_it_leaves_the_simplex_less_to_do():
     assert 0 < pivots < transport(a, b, M, method="simplex").history.iterations[-1] / 2
 
 
+def test_it_settles_the_few_lines_of_a_lopsided_problem():
+    a, b, M = (
+        np.full(4, 1 / 4),
+        np.full(40_000, 1 / 40_000),
+        np.random.default_rng(4).random((4, 40_000)),
+    )
+    history = transport(a, b, M, method="dualex").history
+    assert history.marginal_error[np.isnan(history.value)][-1] < 0.02
+
+
 def test_a_budget_makes_it_certify_every_epoch():
     a, b, M = clouds(2, 600, 600)
     history = transport(a, b, M, method="dualex", max_passes=200).history

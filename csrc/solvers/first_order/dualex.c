@@ -23,7 +23,7 @@
 #define SILENT 0.003
 #define ADRIFT 0.1 /* the share of lines out of a sample's reach that calls for another */
 
-#define CONCENTRATED 0.4 /* the plan is about as sparse as a vertex */
+#define CONCENTRATED 0.4 /* a square plan is about as sparse as a vertex */
 #define UNSETTLED 0.25   /* a marginal error at which the plan's shape says nothing */
 #define BROKEN 3.0       /* one at which the epoch has diverged: it cannot exceed 4 */
 #define PATIENCE 4       /* epochs without progress */
@@ -82,6 +82,12 @@ static void certify_if_useful(approach *course, pdx_sample_summary plan, double 
     course->optimism = fmax(1, 1.5 * (run->value - run->lower_bound) / guess);
 }
 
+/* In a lopsided plan most lines have one entry long before it is near a vertex. */
+static double sparse_enough(const pdx_run *run) {
+    const double aspect = (double)PDX_MIN(run->n, run->m) / PDX_MAX(run->n, run->m);
+    return 1 - (1 - CONCENTRATED) * sqrt(aspect);
+}
+
 /* The simplex can take over once the plan is sparse, or ties keep it from growing sparser. But if
  * there is a gap to close or to watch, the method goes on while that falls. */
 static bool has_done_enough(approach *course, pdx_sample_summary plan) {
@@ -89,7 +95,7 @@ static bool has_done_enough(approach *course, pdx_sample_summary plan) {
     const bool tied = has_stalled(&course->concentration, plan.concentration);
     const bool stalled =
         course->watched && has_stalled(&course->accuracy, 1 / (run->value - run->lower_bound));
-    course->overtime += course->overtime || tied || plan.concentration > CONCENTRATED;
+    course->overtime += course->overtime || tied || plan.concentration > sparse_enough(run);
     if (!course->overtime) return false;
     course->watched |= !pdx_wants_exact(run);
     return !course->watched || stalled || course->overtime > MOST_OVERTIME;
