@@ -90,9 +90,8 @@ class Audit:
             if call.arguments.get("verbose"):
                 stack.enter_context(contextlib.redirect_stdout(io.StringIO()))
             try:
-                if (a := call.arguments.get("a")) is not None and 0 < _numbers(
-                    a
-                ).sum() < _LEAST_MASS:
+                a = call.arguments.get("a")
+                if a is not None and 0 < _numbers(a).sum() < _LEAST_MASS:
                     raise FloatingPointError("weights this small would crash it")
                 start = time.perf_counter()
                 theirs = call.by_pot()

@@ -92,8 +92,14 @@ def test_gradients_for_points(library, problem, clouds, metric, options):
 def test_gradients_by_other_roads(library, clouds):
     assert_gradients(library, lambda x, y: emd2_lazy(x, y)[0], *clouds)
     assert_gradients(library, lambda x, y: emd2([], [], dist(x, y)), *clouds)
-    assert_gradients(library, lambda x, y: solve_sample(x, y, metric="minkowski").value, *clouds)
-    assert_gradients(library, lambda x, y: solve_sample(x, y, debias=True).value, *clouds)
+
+
+@pytest.mark.parametrize("library", ["torch"], indirect=True)  # JAX takes seconds to compile these
+@pytest.mark.parametrize(
+    "options", [{"metric": "minkowski"}, {"debias": True}, {"scaler": lambda x: x * x}]
+)
+def test_gradients_through_the_options_of_a_sample(library, clouds, options):
+    assert_gradients(library, lambda x, y: solve_sample(x, y, **options).value, *clouds)
 
 
 def test_coincident_points_have_a_finite_gradient(library, clouds):
