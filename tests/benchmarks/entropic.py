@@ -1,14 +1,13 @@
 """``sinkhorn2`` beside POT and RegOT, and point clouds beside POT's lazy Sinkhorn.
 
-Name sections (dense, small, memory, points) or problems to run only those.
+Name sections (dense, small, memory, reuse, points, grid) or problems to run only those.
 """
 
 import sys
 import warnings
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
-import ot
 
 import pot_dualex
 
@@ -26,10 +25,18 @@ from .instances import SUITE, gaussians
 PROBLEMS = ("mnist28", "photo32", "digits2.5k", "colour4k")
 REGS = (1e-2, 1e-3)
 STOP = 1e-9
-POT_ITERATIONS, POT_SECONDS, PROBE = 3000, 25.0, 10
+POT_ITERATIONS, POT_SECONDS, PROBE = 3000, 20.0, 10
 REGOT_METHODS = ("splr", "ssns", "lbfgs_dual", "bcd")
 
 
+def pot():
+    """Imported late, since the processes that measure memory have no use for it."""
+    import ot
+
+    return ot
+
+
+@cache
 def scaled(name):
     a, b, M = SUITE[name]()
     return a, b, M / M.max()
@@ -39,7 +46,7 @@ def run_pot(problem, reg, method, iterations):
     """The timed call and its log; None if it met numerical errors."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        timed = time_once(lambda: ot.sinkhorn2(*problem, reg, method, iterations, log=True))
+        timed = time_once(partial(pot().sinkhorn2, *problem, reg, method, iterations, log=True))
     broke = any("errors at iteration" in str(warning.message) for warning in caught)
     return None if broke or not np.isfinite(timed.result[0]) else timed
 
@@ -61,7 +68,7 @@ def fastest_pot(problem, reg):
         if not (timed := run_pot(problem, reg, method, cap)):
             continue
         if timed.seconds < 1:
-            timed = best_of(partial(ot.sinkhorn2, *problem, reg, method, cap, log=True), 3)
+            timed = best_of(partial(pot().sinkhorn2, *problem, reg, method, cap, log=True), 3)
         value, log = timed.result
         if log["err"][-1] <= STOP:
             return timed.seconds, value, f"{method}, converged"
@@ -96,11 +103,11 @@ def dense(names):
             ours = best_of(partial(pot_dualex.sinkhorn2, *problem, reg, log=True))
             value, log = ours.result
             assert log["err"][-1] <= STOP
-            pot, pot_value, note = fastest_pot(problem, reg)
+            theirs, pot_value, note = fastest_pot(problem, reg)
             assert pot_value is None or abs(value - pot_value) <= 1e-6 * pot_value
-            regot, method = fastest_regot(problem, reg, min(max(20 * ours.seconds, 1.0), 4.0))
+            regot, method = fastest_regot(problem, reg, max(5 * ours.seconds, 0.5))
             mine = name, f"{reg:g}", 1e3 * ours.seconds, log["niter"] + 1
-            rows.append((*mine, pot / ours.seconds, note, regot / ours.seconds, method))
+            rows.append((*mine, theirs / ours.seconds, note, regot / ours.seconds, method))
     header = "problem", "reg", "ms", "iterations", "POT / ours", "POT", "RegOT / ours", "RegOT"
     print_table(header, rows)
     print("Where a peer did not converge, its ratio is a lower bound.")
@@ -111,12 +118,12 @@ def small():
     rows = []
     for n in (8, 32, 100):
         a, b, M = gaussians(n, 2, weighted=True)
-        for reg in (1e-1, 1e-2):
-            ours, pot = (
-                best_of(partial(library.sinkhorn2, a, b, M / M.max(), reg), 300, 0.3).seconds
-                for library in (pot_dualex, ot)
+        for reg in (1e-1, *REGS):
+            ours, theirs = (
+                best_of(partial(library.sinkhorn2, a, b, M / M.max(), reg), 300, 0.2).seconds
+                for library in (pot_dualex, pot())
             )
-            rows.append((n, f"{reg:g}", 1e6 * ours, 1e6 * pot, pot / ours))
+            rows.append((n, f"{reg:g}", 1e6 * ours, 1e6 * theirs, theirs / ours))
     print_table(("n", "reg", "microseconds", "POT", "POT / ours"), rows)
 
 
@@ -127,7 +134,7 @@ def prepare_dense(name, reg):
 def memory(names):
     rows = []
     for name in names:
-        size = SUITE[name]()[2].nbytes
+        size = scaled(name)[2].nbytes
         rows.append((name, *(peak_extra_bytes(prepare_dense, name, reg) / size for reg in REGS)))
     print_table(("peak extra memory / M", *(f"reg {reg:g}" for reg in REGS)), rows)
 
@@ -147,20 +154,66 @@ def prepare_points(n, reg, tol):
 
 
 def points(n=20_000, reg=2e-3, tol=1e-6, sample=2_000):
-    """POT's iterations are too slow to wait for: it is timed on one, and charged for as many as
-    the same iterates need on a sample of the clouds."""
+    """POT is too slow to wait for. Its iteration is timed with a sample of the sources against all
+    the targets, and it is charged for as many as the same iterates need between two samples."""
     ours = time_once(prepare_points(n, reg, tol))
     assert ours.result.status == "converged"
     x, y = clouds(n)
     part = pot_dualex.Points(x[:sample], y[:sample])
-    needed = pot_dualex.transport(None, None, part, reg=reg, tol=tol, accelerate=False).passes
-    lazy = partial(ot.bregman.empirical_sinkhorn, isLazy=True, warn=False, batchSize=100)
-    pot = time_once(partial(lazy, x, y, reg, numIterMax=1)).seconds
+    needed = int(pot_dualex.transport(None, None, part, reg=reg, tol=tol, accelerate=False).passes)
+    lazy = partial(pot().bregman.empirical_sinkhorn, x[:sample], y, reg, isLazy=True, warn=False)
+    one, three = (time_once(partial(lazy, numIterMax=count)).seconds for count in (1, 3))
+    each = (three - one) / 2 * n / sample
     peak = peak_extra_bytes(prepare_points, n, reg, tol) / 1e6
-    header = "points", "s", "passes", "MB", "POT s / iteration", "iterations", "POT / ours"
-    row = n, ours.seconds, ours.result.passes, peak, pot, needed, pot * needed / ours.seconds
+    header = "points", "s", "passes", "MB", "POT s / iteration", "POT iterations", "POT / ours"
+    row = n, ours.seconds, ours.result.passes, peak, each, needed, each * needed / ours.seconds
     print_table(header, [row])
-    print(f"reg {reg:g}, l1 error {tol:g}. POT's total is extrapolated from one iteration.")
+    print(f"reg {reg:g}, l1 error {tol:g}. POT's time is extrapolated from a tenth of the rows.\n")
+
+
+def prepare_grid(side, reg):
+    """``reg`` is a fraction of the largest cost."""
+    from skimage import data
+
+    k = 512 // side
+    a, b = (x.reshape(side, k, side, k).mean((1, 3)) + 1 for x in (data.camera(), data.moon()))
+    cost = pot_dualex.Grid((side, side))
+    return partial(
+        pot_dualex.transport, a / a.sum(), b / b.sum(), cost, reg=reg * 2 * (side - 1) ** 2
+    )
+
+
+def grid(side=256):
+    """There is no peer: POT would need a matrix of 34 GB."""
+    rows = []
+    for reg in (*REGS, 1e-4):
+        seconds, solution, _ = time_once(prepare_grid(side, reg))
+        assert solution.status == "converged"
+        peak = peak_extra_bytes(prepare_grid, side, reg) / 1e6
+        rows.append((f"{side} x {side}", f"{reg:g}", seconds, solution.passes, peak))
+    print_table(("photographs", "reg / largest cost", "s", "passes", "MB"), rows)
+
+
+def reuse(count=16):
+    """What a 2-D ``b`` and a warm start save."""
+    a, b, M = scaled("photo32")
+    rng = np.random.default_rng(0)
+    B = b[:, None] * rng.uniform(0.5, 1.5, (len(b), count))
+    B /= B.sum(axis=0)
+    moved = M * rng.uniform(1, 1.001, M.shape)
+    solve, rows = pot_dualex.sinkhorn2, []
+    for reg in REGS:
+        apart = best_of(lambda reg=reg: [solve(a, column, M, reg) for column in B.T], 3).seconds
+        together = best_of(partial(solve, a, B, M, reg), 3).seconds
+        start = solve(a, b, M, reg, "sinkhorn_stabilized", log=True)[1]["warmstart"]
+        cold, warm = (
+            best_of(partial(solve, a, b, moved, reg, "sinkhorn_stabilized", warmstart=x)).seconds
+            for x in (None, start)
+        )
+        rows.append(("photo32", f"{reg:g}", apart / together, cold / warm))
+    print_table(
+        ("problem", "reg", f"loop / 2-D b of {count}", "cold / warm, cost moved 0.1%"), rows
+    )
 
 
 def main(arguments):
@@ -169,7 +222,9 @@ def main(arguments):
         "dense": partial(dense, names),
         "small": small,
         "memory": partial(memory, names),
+        "reuse": reuse,
         "points": points,
+        "grid": grid,
     }
     print_hardware()
     for section in [name for name in sections if name in arguments] or sections:

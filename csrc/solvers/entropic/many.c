@@ -10,7 +10,7 @@
 #include "solvers/solvers.h"
 
 #define GROUP 16
-#define MOST_SHARPNESS 120.0 /* typical difference of costs over reg; beyond it, annealing wins */
+#define MOST_SHARPNESS 50.0 /* typical difference of costs over reg; beyond it, annealing wins */
 #define LARGEST_SPREAD 200.0
 #define MOST_QUICK_STEPS 250
 #define MOST_UNCAPPED_STEPS 5000
