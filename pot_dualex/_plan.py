@@ -18,7 +18,9 @@ def is_listed(parts: PlanParts) -> bool:
     return parts.gibbs is None and parts.product is None and parts.dense is None
 
 
-def dense_plan(parts: PlanParts, cost: CostData, dtype: DTypeLike = np.float64) -> Array:
+def dense_plan(
+    parts: PlanParts, cost: CostData, dtype: DTypeLike = np.float64, threads: int = 0
+) -> Array:
     """The plan as a C-ordered float64 or float32 array."""
     if parts.entries is not None and is_listed(parts):
         rows, columns, mass = parts.entries
@@ -27,7 +29,7 @@ def dense_plan(parts: PlanParts, cost: CostData, dtype: DTypeLike = np.float64) 
         return plan
     plan = new_matrix(cost.shape, dtype, "a dense plan", "use apply() or the potentials")
     if parts.gibbs is not None:
-        _native.write_matrix(cost, parts.gibbs, plan)
+        _native.write_matrix(cost, parts.gibbs, plan, threads)
     if parts.dense is not None:
         plan += parts.dense
     if parts.product is not None:

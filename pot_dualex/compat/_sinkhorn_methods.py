@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import number
+from .._arrays import number, thread_count
 from .._native import Outcome
 from .._plan import dense_plan, sparse_plan
 from .._types import Array
@@ -113,7 +113,7 @@ def _solve_in_stages(
     return [outcome._replace(iterations=stage + 1) for outcome in outcomes]
 
 
-def _result(problem: Problem, outcomes: list[Outcome], wants_plan: bool) -> Any:
+def _result(problem: Problem, outcomes: list[Outcome], wants_plan: bool, threads: int) -> Any:
     style = problem.style
     if problem.b.ndim == 2:
         return style.array(np.array([outcome.value_linear for outcome in outcomes]))
@@ -121,7 +121,7 @@ def _result(problem: Problem, outcomes: list[Outcome], wants_plan: bool) -> Any:
         return style.scalar(style.dtype.type(outcomes[0].value_linear))
     if problem.cost.kind == "sparse":
         return sparse_plan(outcomes[0].parts, problem.cost).astype(style.dtype, copy=False)
-    return style.array(dense_plan(outcomes[0].parts, problem.cost, style.plan_dtype))
+    return style.array(dense_plan(outcomes[0].parts, problem.cost, style.plan_dtype, threads))
 
 
 def run(
@@ -158,7 +158,7 @@ def run(
     # Epsilon scaling's stopThr bounds the square of the error.
     if warn and (not staged or any(outcome.marginal_error**2 > stopThr for outcome in outcomes)):
         warn_if_unconverged(outcomes)
-    result = _result(problem, outcomes, wants_plan)
+    result = _result(problem, outcomes, wants_plan, thread_count(extras.threads))
     if not log:
         return result
     plain = greedy or not extras.accelerate

@@ -168,7 +168,7 @@ def points(n=20_000, reg=2e-3, tol=1e-6, sample=2_000):
     header = "points", "s", "passes", "MB", "POT s / iteration", "POT iterations", "POT / ours"
     row = n, ours.seconds, ours.result.passes, peak, each, needed, each * needed / ours.seconds
     print_table(header, [row])
-    print(f"reg {reg:g}, l1 error {tol:g}. POT's time is extrapolated from a tenth of the rows.\n")
+    print(f"reg {reg:g}, l1 error {tol:g}. POT's time is extrapolated from {sample} rows.\n")
 
 
 def prepare_grid(side, reg):
