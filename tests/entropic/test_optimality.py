@@ -115,16 +115,18 @@ def test_points_far_from_the_origin(dimension, metric):
         assert_optimal(transport(a, b, Points(X, Y, metric), reg=reg), a, b, M, reg)
 
 
-def test_points_whose_kernel_is_too_large_to_store():
-    rng = np.random.default_rng(6)
-    X, Y, n = rng.random((8200, 2)), rng.random((8200, 2)) ** 2, 8200
-    solution = transport(None, None, Points(X, Y), reg=0.3, tol=1e-3)
-    u, v = solution.potentials
-    rows = np.exp((u[:100, None] + v - cdist(X[:100], Y, "sqeuclidean")) / 0.3).sum(axis=1) / n
-    columns = np.exp((u[:, None] + v[:100] - cdist(X, Y[:100], "sqeuclidean")) / 0.3).sum(axis=0)
+def test_light_points_whose_kernel_is_too_large_to_store():
+    rng, n, reg = np.random.default_rng(6), 8200, 0.02
+    X, Y = rng.random((n, 1)), rng.random((n, 1)) ** 2
+    b = np.where(Y[:, 0] < 0.1, 1, 1e-80)
+    b /= b.sum()
+    solution = transport(None, b, Points(X, Y), reg=reg, tol=1e-7, max_passes=30)
     assert solution.status == "converged"
+    u, v = solution.potentials
+    rows = np.exp((u[:100, None] + v - cdist(X[:100], Y, "sqeuclidean")) / reg) @ b
+    columns = np.exp((u[:, None] + v[:100] - cdist(X, Y[:100], "sqeuclidean")) / reg).mean(axis=0)
     np.testing.assert_allclose(rows, 1, rtol=1e-10)
-    assert np.abs(columns / n - 1).mean() < 2e-3
+    assert np.average(np.abs(columns - 1), weights=b[:100]) < 1e-6
 
 
 @pytest.mark.parametrize("sharpness", [100, 1e4])

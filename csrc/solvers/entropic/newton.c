@@ -22,6 +22,7 @@
 #define LASTING_PER_CLASS 16.0
 #define LASTING_ENTRIES 1e5 /* of a class in all rows together */
 #define LASTING_DAMPING 1e-5
+#define LONE_FREEDOM 0.5
 
 typedef struct {
     pdx_runtime *rt;
@@ -161,7 +162,10 @@ int pdx_newton_direction(pdx_operator *op, pdx_ascent *ascent) {
 pdx_factor pdx_factor_hessian(const pdx_operator *op, const pdx_ascent *ascent) {
     const int32_t n = ascent->n, m = ascent->m;
     double *ground = PDX_ZEROS(op->rt, double, n + m);
-    for (int32_t j = 0; j < m; j++) ground[n + j] = LASTING_DAMPING * ascent->b[j];
+    /* A column that has its rows to itself is held in place: its members would not be so alone. */
+    for (int32_t j = 0; j < m; j++)
+        ground[n + j] =
+            (LASTING_DAMPING + fmax(0, LONE_FREEDOM - ascent->freedom[j])) * ascent->b[j];
     const double per_class =
         fmin(LASTING_PER_CLASS, KEPT_PER_CLASS + LASTING_ENTRIES / PDX_MAX(n, m));
     const edge_list list = thinned_plan(op, ascent, LASTING_DAMPING, per_class);

@@ -7,6 +7,7 @@
 #define WORK_PER_CHUNK 32768.0
 #define WORK_PER_CHUNK_COLUMN 96.0 /* keeps a chunk's own sums small beside its work */
 #define MOST_CHUNKS 32
+#define LIGHT_COLUMN 1e-3    /* of the mean weight */
 #define SHARED_ENTRIES 16384 /* rows that stay in the cache while every product reads them */
 
 typedef struct {
@@ -98,7 +99,6 @@ void pdx_operator_apply(pdx_operator *op, const pdx_product *products, int count
 typedef struct {
     const pdx_operator *op;
     const pdx_product *product;
-    pdx_gibbs gibbs;     /* K diag(x) */
     double *paid_by_row; /* or NULL */
     double *by_chunk;    /* sums and squares */
     double *by_worker;   /* entries, and x, sums and squares lined up with them */
@@ -144,50 +144,59 @@ static void compute_row(void *context, const pdx_row *row) {
     }
 }
 
-static void sweep_product(computed_pass *pass, double depth, double *paid) {
-    const pdx_operator *op = pass->op;
-    const pdx_product *product = pass->product;
+/* K diag(x), with x raised to `least`. */
+static pdx_gibbs times_x(const pdx_operator *op, const double *x, double least) {
+    pdx_gibbs gibbs = op->gibbs;
+    gibbs.t = PDX_NEW(op->rt, double, op->cost->m);
+    for (int32_t j = 0; j < op->cost->m; j++) gibbs.t[j] = op->gibbs.t[j] + log(fmax(x[j], least));
+    return gibbs;
+}
+
+static void sweep_product(const pdx_operator *op, double depth, const pdx_product *product,
+                          double *paid) {
     pdx_runtime *rt = op->rt;
     const pdx_cost *cost = op->cost;
     pdx_sweep sweep = pdx_new_sweep(rt, cost);
     pdx_window window;
     if (cost->ops->prepare) {
-        window = pdx_gibbs_window(rt, cost, &pass->gibbs, -depth);
+        /* A light column adds nothing to the plan, but a step needs its sum all the same. */
+        const pdx_gibbs scaled = times_x(op, product->x, paid ? 0 : LIGHT_COLUMN / cost->m);
+        window = pdx_gibbs_window(rt, cost, &scaled, -depth);
         window.u = NULL;
         sweep.window = &window;
     }
-    pass->paid_by_row = paid ? PDX_ZEROS(rt, double, cost->n) : NULL;
-    pass->by_chunk = PDX_ZEROS(rt, double, 2 * sweep.chunks * op->stride);
-    pass->by_worker = PDX_NEW(rt, double, 4 * sweep.workers * op->stride);
+    computed_pass pass = {op, product, .paid_by_row = paid ? PDX_ZEROS(rt, double, cost->n) : NULL};
+    pass.by_chunk = PDX_ZEROS(rt, double, 2 * sweep.chunks * op->stride);
+    pass.by_worker = PDX_NEW(rt, double, 4 * sweep.workers * op->stride);
     sweep.by_column[0] = op->gibbs.v;
     sweep.by_column[1] = op->gibbs.t;
     sweep.visit = compute_row;
-    sweep.context = pass;
+    sweep.context = &pass;
     pdx_run_sweep(rt, cost, &sweep);
     memset(product->sums, 0, (size_t)cost->m * sizeof(double));
     for (int chunk = 0; chunk < sweep.chunks; chunk++) {
-        const double *share = pass->by_chunk + 2 * chunk * op->stride;
+        const double *share = pass.by_chunk + 2 * chunk * op->stride;
         rt->kernels->array.axpy(1, share, cost->m, product->sums);
         if (product->squares)
             rt->kernels->array.axpy(1, share + op->stride, cost->m, product->squares);
     }
-    if (paid) *paid = rt->kernels->array.dot(product->weights, pass->paid_by_row, cost->n);
+    if (paid) *paid = rt->kernels->array.dot(product->weights, pass.paid_by_row, cost->n);
 }
 
-static void separable_product(computed_pass *pass, double *paid) {
-    pdx_runtime *rt = pass->op->rt;
-    const pdx_cost *cost = pass->op->cost;
-    const pdx_product *product = pass->product;
+static void separable_product(const pdx_operator *op, const pdx_product *product, double *paid) {
+    pdx_runtime *rt = op->rt;
+    const pdx_cost *cost = op->cost;
+    pdx_gibbs gibbs = times_x(op, product->x, 0);
     double *s = PDX_NEW(rt, double, cost->n);
-    pdx_gibbs_log_rows(rt, cost, &pass->gibbs, s);
+    pdx_gibbs_log_rows(rt, cost, &gibbs, s);
     rt->kernels->array.exp(s, cost->n, product->dots);
     for (int32_t i = 0; i < cost->n; i++) s[i] = log(product->weights[i]) - s[i];
-    pass->gibbs.s = s;
+    gibbs.s = s;
     if (paid)
-        pdx_gibbs_sums(rt, cost, &pass->gibbs, PDX_EXP_FLOOR, PDX_NEW(rt, double, cost->n),
-                       product->sums, paid);
-    pass->gibbs.t = pass->op->gibbs.t;
-    pdx_gibbs_log_columns(rt, cost, &pass->gibbs, product->sums);
+        pdx_gibbs_sums(rt, cost, &gibbs, PDX_EXP_FLOOR, PDX_NEW(rt, double, cost->n), product->sums,
+                       paid);
+    gibbs.t = op->gibbs.t;
+    pdx_gibbs_log_columns(rt, cost, &gibbs, product->sums);
     rt->kernels->array.exp(product->sums, cost->m, product->sums);
 }
 
@@ -195,12 +204,9 @@ void pdx_computed_product(const pdx_operator *op, double depth, const pdx_produc
                           double *paid) {
     const int64_t mark = pdx_mark(op->rt);
     if (product->squares) memset(product->squares, 0, (size_t)op->cost->m * sizeof(double));
-    computed_pass pass = {op, product, .gibbs = op->gibbs};
-    pass.gibbs.t = PDX_NEW(op->rt, double, op->cost->m);
-    for (int32_t j = 0; j < op->cost->m; j++) pass.gibbs.t[j] = op->gibbs.t[j] + log(product->x[j]);
     if (op->cost->ops->log_sum)
-        separable_product(&pass, paid);
+        separable_product(op, product, paid);
     else
-        sweep_product(&pass, depth, paid);
+        sweep_product(op, depth, product, paid);
     pdx_release(op->rt, mark);
 }
