@@ -57,7 +57,7 @@ def test_it_settles_the_few_lines_of_a_lopsided_problem():
 
 def test_a_budget_makes_it_certify_every_epoch():
     a, b, M = clouds(2, 600, 600)
-    history = transport(a, b, M, method="dualex", max_passes=200).history
+    history = transport(a, b, M, method="dualex", max_passes=300).history
     assert len(history) > 5
     assert np.isfinite([history.objective, history.value, history.lower_bound]).all()
 

@@ -65,6 +65,11 @@ typedef struct {
     int overtime; /* epochs since the simplex could have taken over */
 } approach;
 
+/* Otherwise the method only prepares the simplex. */
+static bool gap_matters(const pdx_run *run) {
+    return !pdx_wants_exact(run) || isfinite(run->settings->max_passes);
+}
+
 /* A certificate takes five sweeps, so a large problem gets one only when it may close the gap. */
 static void certify_if_useful(approach *course, pdx_sample_summary plan, double error) {
     pdx_restarted *state = &course->state;
@@ -89,16 +94,17 @@ static double sparse_enough(const pdx_run *run) {
 }
 
 /* The simplex can take over once the plan is sparse, or ties keep it from growing sparser. But if
- * there is a gap to close or to watch, the method goes on while that falls. */
+ * the gap matters, the method goes on while that falls. */
 static bool has_done_enough(approach *course, pdx_sample_summary plan) {
     const pdx_run *run = course->state.run;
     const bool tied = has_stalled(&course->concentration, plan.concentration);
-    const bool stalled =
-        course->watched && has_stalled(&course->accuracy, 1 / (run->value - run->lower_bound));
     course->overtime += course->overtime || tied || plan.concentration > sparse_enough(run);
     if (!course->overtime) return false;
-    course->watched |= !pdx_wants_exact(run);
-    return !course->watched || stalled || course->overtime > MOST_OVERTIME;
+    if (!gap_matters(run)) return true;
+    const bool stalled =
+        course->watched && has_stalled(&course->accuracy, 1 / (run->value - run->lower_bound));
+    course->watched = true;
+    return stalled || course->overtime > MOST_OVERTIME;
 }
 
 /* The potentials fit the old sample's noise, so the next is drawn from a softer plan. */
@@ -149,13 +155,14 @@ static void approach_from_bounds(pdx_run *run, double *v) {
         return;
     }
     const bool small = run->cost->entries <= SMALL;
-    const schedule pace = small || !pdx_wants_exact(run) ? careful : quick;
+    const schedule pace = gap_matters(run) ? careful : quick;
     const pdx_range range = pdx_survey(run->rt, run->cost);
     approach course = {.watched = small || isfinite(run->settings->max_passes),
                        .range = range.most - range.least,
                        .typical = scale.typical,
                        .optimism = 1};
-    const double density = small ? WHOLE : fmax(pace.density, SMALL / (run->n + run->m));
+    const double density =
+        small && gap_matters(run) ? WHOLE : fmax(pace.density, SMALL / (run->n + run->m));
     pdx_open_restarted(run, density, pace.entropy, pace.first_alpha / scale.near, &course.state);
     descend(&course, pace);
     const double *found = course.state.potentials + run->n;
