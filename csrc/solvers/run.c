@@ -16,6 +16,13 @@ double pdx_weighted_sum(const double *weights, const double *values, int64_t cou
     return isfinite(sum) ? sum + lost : sum;
 }
 
+double *pdx_group_weights(pdx_runtime *rt, const double *weights, const int32_t *group,
+                          int32_t count, int32_t groups) {
+    double *sums = PDX_ZEROS(rt, double, groups);
+    for (int32_t k = 0; k < count; k++) sums[group[k]] += weights[k];
+    return sums;
+}
+
 void pdx_enter_stage(pdx_run *run, const char *name) {
     const size_t length = strlen(run->method);
     snprintf(run->method + length, sizeof run->method - length, "%s%s", length ? "+" : "", name);

@@ -88,4 +88,8 @@ static inline double pdx_mass_entropy(const pdx_run *run) {
  */
 double pdx_weighted_sum(const double *weights, const double *values, int64_t count);
 
+/* The total weight of each group. */
+double *pdx_group_weights(pdx_runtime *rt, const double *weights, const int32_t *group,
+                          int32_t count, int32_t groups);
+
 #endif

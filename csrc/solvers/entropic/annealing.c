@@ -74,13 +74,6 @@ static void run_stages(pdx_stage *stage, double typical) {
     }
 }
 
-static double *merged_weights(pdx_runtime *rt, const double *weights, const int32_t *group,
-                              int32_t count, int32_t groups) {
-    double *sums = PDX_ZEROS(rt, double, groups);
-    for (int32_t k = 0; k < count; k++) sums[group[k]] += weights[k];
-    return sums;
-}
-
 /* Merged points stand for their members only in few dimensions. */
 static bool is_worth_coarsening(const pdx_cost *cost) {
     return cost->ops->coarsen && !cost->in_memory && (cost->cheap_windows || cost->ops->log_sum) &&
@@ -131,8 +124,8 @@ static void choose_start(pdx_stage *stage, double typical) {
                       coarse.cost,
                       n,
                       m,
-                      .a = merged_weights(rt, run->a, coarse.row_group, run->n, n),
-                      .b = merged_weights(rt, run->b, coarse.column_group, run->m, m)};
+                      .a = pdx_group_weights(rt, run->a, coarse.row_group, run->n, n),
+                      .b = pdx_group_weights(rt, run->b, coarse.column_group, run->m, m)};
     pdx_stage *small = pdx_new_stage(&merged, stage->range);
     small->coarse = true;
     choose_start(small, typical);

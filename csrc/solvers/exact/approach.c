@@ -12,7 +12,9 @@
 #define FIRST_RADIUS 0.5 /* of the slack, or after scaling of its last temperature */
 
 #define TEMPERATURE 0.6 /* of the slack */
+#define TIED_TEMPERATURE 0.2
 #define COOLING 4
+#define MOST_COOLING 64
 #define SWEEPS_PER_ROOT_LINE 0.5
 #define MOSTLY_TIED 0.6    /* of the candidates: neither other ties nor cooling would help */
 #define TOLERATED_LOSS 0.3 /* of the lower bound, in temperatures */
@@ -88,7 +90,7 @@ static double share_missing(pdx_run *run, const pdx_start *start) {
 }
 
 static bool wants_more_candidates(pdx_run *run, const pdx_start *start, int round) {
-    if (start->tied > MOSTLY_TIED || round == MOST_ROUNDS) return false;
+    if (round == MOST_ROUNDS) return false;
     /* Here a pass is cheaper than the pivots that a few missing pairs would cause. */
     if (round == 0 && !run->cost->in_memory && run->n + run->m > ALWAYS_PICK_TWICE_ABOVE)
         return true;
@@ -99,16 +101,19 @@ static void improve(pdx_run *run, pdx_start *start, double bound) {
     pdx_runtime *rt = run->rt;
     /* Over-relaxed, an error takes about the problem's diameter in sweeps to leave. */
     const int sweeps = (int)(SWEEPS_PER_ROOT_LINE * sqrt(run->n + run->m));
-    const double temperature = TEMPERATURE * start->slack;
+    const bool tied = start->tied > MOSTLY_TIED;
+    const double temperature = (tied ? TIED_TEMPERATURE : TEMPERATURE) * start->slack;
     double *before = PDX_NEW(rt, double, run->m);
     for (int round = 0; !pdx_limit_reached(run); round++) {
         const int64_t mark = pdx_mark(rt);
         memcpy(before, start->v, (size_t)run->m * sizeof *before);
         pdx_balancer *balancer = pdx_new_balancer(run, start, temperature);
-        pdx_balance(balancer, run, 1, round == 0 ? sweeps / 2 : sweeps, start);
-        if (!wants_more_candidates(run, start, round)) {
-            const double cooling = start->tied > MOSTLY_TIED ? 1 : COOLING;
-            if (cooling > 1) pdx_balance(balancer, run, cooling, sweeps, start);
+        pdx_balance(balancer, run, 1, round == 0 && !tied ? sweeps / 2 : sweeps, start);
+        if (tied || !wants_more_candidates(run, start, round)) {
+            double cooling = 1;
+            /* Cool for as long as the sweeps keep up. */
+            for (int left = tied ? 0 : sweeps; left > 0 && cooling < MOST_COOLING;)
+                left -= pdx_balance(balancer, run, cooling *= COOLING, sweeps, start);
             start->radius = fmax(FIRST_RADIUS * temperature / cooling, 0x1p-1070);
             pdx_release(rt, mark);
             return;

@@ -4,10 +4,15 @@
 
 #define WINDOW 512      /* lines sorted by length together, so that slices need little padding */
 #define SORTED_UP_TO 64 /* longer lines count as equal */
-#define FARTHEST 12     /* in temperatures: pairs with more reduced cost are left out */
+#define FARTHEST 30     /* in temperatures: pairs with more reduced cost are left out */
 #define LIGHTEST 1e-3   /* of the mean weight: lighter lines are raised to this, to stay in range */
 #define PADDING_WEIGHT 1e-12f
+#define GOAL 0.12 /* for the error, over the root of the number of lines */
+#define FIRST_RELAXATION 1.5
+#define MOST_RELAXATION 1.95
 #define CHECK_EVERY 8
+#define WORK_PER_ENTRY 6.0
+#define WORK_PER_TWO_TASKS 524288
 #define MOST_TASKS 64
 
 /* Potentials are kept as changes from `base`, in units of temperature, and in the slices' order. */
@@ -72,8 +77,11 @@ pdx_balancer *pdx_new_balancer(const pdx_run *run, const pdx_start *start, doubl
     pdx_runtime *rt = run->rt;
     const int32_t n = run->n, m = run->m;
     pdx_balancer *balancer = PDX_NEW(rt, pdx_balancer, 1);
-    *balancer = (pdx_balancer){
-        {{.count = n}, {.count = m}}, PDX_COPY(rt, double, start->v, m), unit, 1.5, 1 * (n + m)};
+    *balancer = (pdx_balancer){{{.count = n}, {.count = m}},
+                               PDX_COPY(rt, double, start->v, m),
+                               unit,
+                               FIRST_RELAXATION,
+                               n + m};
     side *rows = &balancer->sides[0], *columns = &balancer->sides[1];
     int32_t *lengths = PDX_ZEROS(rt, int32_t, n + m);
     float *slacks = PDX_NEW(rt, float, 2 * start->pairs.count),
@@ -132,11 +140,11 @@ static void relax_slices(void *context, int task, int worker) {
 static double relax_side(pdx_runtime *rt, const pdx_balancer *balancer, int which, double cooling,
                          double relaxation) {
     const side *own = &balancer->sides[which];
-    const double work = 6.0 * PDX_SLICE * (double)own->start[own->slices];
+    const double work = WORK_PER_ENTRY * PDX_SLICE * (double)own->start[own->slices];
     half_sweep job = {rt->kernels,
                       own,
                       {.others = balancer->sides[!which].change, (float)cooling, (float)relaxation},
-                      (int)PDX_MIN(2 * (int64_t)(work / 524288) + 2, MOST_TASKS),
+                      (int)PDX_MIN(2 * (int64_t)(work / WORK_PER_TWO_TASKS) + 2, MOST_TASKS),
                       {0}};
     pdx_parallel(rt, pdx_workers(rt, job.tasks, work), job.tasks, relax_slices, &job);
     double error = 0;
@@ -148,14 +156,15 @@ static double relax_side(pdx_runtime *rt, const pdx_balancer *balancer, int whic
 static double better_relaxation(double relaxation, double rate) {
     if (!(rate < 1 && rate > relaxation - 1)) return relaxation;
     const double plain = pow((rate + relaxation - 1) / relaxation, 2) / rate;
-    return fmin(2 / (1 + sqrt(fmax(1 - plain, 0))), 1.95);
+    return fmin(2 / (1 + sqrt(fmax(1 - plain, 0))), MOST_RELAXATION);
 }
 
-void pdx_balance(pdx_balancer *balancer, pdx_run *run, double cooling, int sweeps,
-                 pdx_start *start) {
-    const double goal = 0.05 / sqrt(run->n + run->m);
+int pdx_balance(pdx_balancer *balancer, pdx_run *run, double cooling, int sweeps,
+                pdx_start *start) {
+    const double goal = GOAL / sqrt(run->n + run->m);
     double before = 0;
-    for (int sweep = 0; sweep < sweeps && !pdx_limit_reached(run); sweep++) {
+    int sweep = 0;
+    for (; sweep < sweeps && !pdx_limit_reached(run); sweep++) {
         const double relaxation = sweep < 2 ? 1 : balancer->relaxation;
         relax_side(run->rt, balancer, 0, cooling, relaxation);
         const double error = relax_side(run->rt, balancer, 1, cooling, relaxation);
@@ -171,4 +180,5 @@ void pdx_balance(pdx_balancer *balancer, pdx_run *run, double cooling, int sweep
         start->v[j] =
             balancer->base[j] + balancer->unit * (double)columns->change[columns->place[j]];
     pdx_tighten(run->rt, run->cost, start->pairs, start->u, start->v);
+    return sweep;
 }

@@ -15,8 +15,8 @@ typedef struct pdx_balancer pdx_balancer;
 pdx_balancer *pdx_new_balancer(const pdx_run *run, const pdx_start *start, double unit);
 
 /* Sweeps, at the temperatures divided by `cooling`, until the marginals nearly hold, `sweeps` are
- * done or the run meets a limit. Writes the potentials, made tight, to the start. */
-void pdx_balance(pdx_balancer *balancer, pdx_run *run, double cooling, int sweeps,
-                 pdx_start *start);
+ * done or the run meets a limit. Writes the potentials, made tight, to the start. Returns the
+ * sweeps that it did. */
+int pdx_balance(pdx_balancer *balancer, pdx_run *run, double cooling, int sweeps, pdx_start *start);
 
 #endif

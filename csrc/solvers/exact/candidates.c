@@ -5,6 +5,8 @@
 #include "runtime/order.h"
 
 #define SAMPLE 256
+#define NARROWEST 0.125
+#define WIDEST 4096
 
 pdx_pairs pdx_merge_pairs(pdx_runtime *rt, const pdx_cost *cost, pdx_pairs first,
                           pdx_pairs second) {
@@ -72,7 +74,7 @@ void pdx_line_widths(pdx_runtime *rt, const pdx_cost *cost, pdx_pairs pairs, con
     }
     for (int32_t k = 0; k < lines; k++) {
         const double mean = count[k] > 0 ? sum[k] / count[k] : 1;
-        width[k] = PDX_MAX(PDX_MIN(mean, 4096), 0.125);
+        width[k] = PDX_MAX(PDX_MIN(mean, WIDEST), NARROWEST);
     }
     pdx_free(rt, sum);
 }

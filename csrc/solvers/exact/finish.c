@@ -12,6 +12,13 @@
 #define NO_MASS 0x1p-51
 #define LITTLE_MASS 0x1p-45
 #define STEPS_FOR_LITTLE_MASS 2
+#define VIOLATORS_PER_ROW 4
+#define VIOLATORS_PER_COLUMN 2
+#define FEW_VIOLATORS (1.0 / 32) /* for each line */
+/* Radii, over the candidates' slack: within the first no other pair is looked for, and a coarse
+ * problem that is solved within the second is not priced. */
+#define UNPRICED_RADIUS 2
+#define ROUGH_RADIUS 8
 
 typedef struct {
     pdx_run *run;
@@ -42,7 +49,8 @@ static int64_t price_all_pairs(finish *f) {
         f->u[i] -= own;
         widest = PDX_MAX(widest, own);
     }
-    const pdx_selection violators = {f->v, f->u, (int)4, (int)2, 2 * widest};
+    const pdx_selection violators = {f->v, f->u, VIOLATORS_PER_ROW, VIOLATORS_PER_COLUMN,
+                                     2 * widest};
     const pdx_pairs found = pdx_select(run->rt, run->cost, &violators, f->least);
     run->passes++;
     pdx_offer_feasible_potentials(run, f->least, f->v);
@@ -136,23 +144,24 @@ static void iterate(finish *f, pdx_start start) {
         const bool moved =
             unmoved < NO_MASS || (unmoved < LITTLE_MASS && little_steps > STEPS_FOR_LITTLE_MASS);
         /* While the candidates take up the mass quickly, they need no help. */
-        const bool helped = f->simplex.radius < 2 * start.slack ||
-                            unmoved < 0.25 * unmoved_before || unmoved < LITTLE_MASS;
+        const bool helped = f->simplex.radius < UNPRICED_RADIUS * start.slack ||
+                            unmoved < unmoved_before / GROWTH || unmoved < LITTLE_MASS;
         unmoved_before = unmoved;
         if (!moved && helped) {
             grow_box(f, 0);
             continue;
         }
-        if (moved && start.rough && f->simplex.radius < 8 * start.slack) {
+        if (moved && start.rough && f->simplex.radius < ROUGH_RADIUS * start.slack) {
             offer_flows(f);
             pdx_read_potentials(&f->simplex, run->u, run->v);
             run->status = PDX_CONVERGED;
             return;
         }
         const int64_t added = price_all_pairs(f);
-        if (moved && (added == 0 || (start.rough && added < (run->n + run->m) / 32))) break;
+        const bool few = (double)added <= FEW_VIOLATORS * (run->n + run->m);
+        if (moved && (added == 0 || (start.rough && few))) break;
         if (watched && pdx_gap_closed(run)) return;
-        if (moved || added > (run->n + run->m) / 32) continue;
+        if (moved || !few) continue;
         const bool stuck = added == 0 && f->simplex.pivots == pivots_before;
         const double nearest = stuck ? cross_the_cut(f) : 0;
         if (isfinite(nearest)) {

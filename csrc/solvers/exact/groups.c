@@ -2,13 +2,6 @@
 
 #include <math.h>
 
-double *pdx_group_weights(pdx_runtime *rt, const double *weights, const int32_t *group,
-                          int32_t count, int32_t groups) {
-    double *sums = PDX_ZEROS(rt, double, groups);
-    for (int32_t k = 0; k < count; k++) sums[group[k]] += weights[k];
-    return sums;
-}
-
 /* The members of group g are lines[start[g]..start[g + 1]]. */
 typedef struct {
     int32_t *start, *lines;

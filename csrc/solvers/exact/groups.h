@@ -4,9 +4,6 @@
 
 #include "cost/select.h"
 
-double *pdx_group_weights(pdx_runtime *rt, const double *weights, const int32_t *group,
-                          int32_t count, int32_t groups);
-
 /* Every allowed pair between the groups that a coarse plan joins: they can carry a whole plan. */
 pdx_pairs pdx_refine_plan(pdx_runtime *rt, const pdx_cost *cost, const pdx_coarsening *coarse,
                           const pdx_plan *plan);

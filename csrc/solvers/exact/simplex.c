@@ -5,7 +5,10 @@
 
 #include "runtime/order.h"
 
-#define BLOCK ((int)64)
+#define BLOCK 64 /* arcs priced for each pivot */
+#define EFFORT_PER_ARC_TO_RENUMBER 10
+#define IDLE_BELOW 0.2 /* pivots for each block of a lap */
+#define MOST_IDLE_LAPS 4
 #define NOISE 0x1p-42 /* of a potential: what its drift between refreshes may reach */
 #define EFFORT_PER_POLL 200000
 #define FLOOR 0x1p-44 /* of the typical cost: what the rounding of costs adds up to on a cycle */
@@ -153,8 +156,8 @@ static bool run_lap(pdx_simplex *simplex) {
 
 bool pdx_optimise(pdx_simplex *simplex) {
     pdx_tree *tree = &simplex->tree;
-    const int64_t effort_to_renumber = (int64_t)(10 * (double)simplex->arcs.count);
-    double margin = 0.5 * simplex->radius;
+    const int64_t effort_to_renumber = EFFORT_PER_ARC_TO_RENUMBER * simplex->arcs.count;
+    double margin = simplex->radius / 2;
     for (;;) {
         pdx_poll(simplex->rt);
         simplex->floor = fmax(simplex->floor, FLOOR * typical_cost(tree));
@@ -162,16 +165,16 @@ bool pdx_optimise(pdx_simplex *simplex) {
         const int64_t began = simplex->pivots;
         const double blocks = (double)simplex->shortlist.count / BLOCK;
         /* Laps go on while they cost less, for each pivot, than a new shortlist would. */
-        for (int idle = 0; least < -simplex->floor && idle < 4;) {
+        for (int idle = 0; least < -simplex->floor && idle < MOST_IDLE_LAPS;) {
             const int64_t before = simplex->pivots;
             if (!run_lap(simplex)) return false;
             if (simplex->pivots == before ||
                 tree->effort - simplex->renumbered_at > effort_to_renumber)
                 break;
-            idle += (double)(simplex->pivots - before) < 0.2 * blocks;
+            idle += (double)(simplex->pivots - before) < IDLE_BELOW * blocks;
         }
         if (simplex->pivots == began) return true;
-        margin = fmax(-1 * least, margin / 2);
+        margin = fmax(-least, margin / 2);
         /* Only potentials without the drift of many shifts may declare the optimum. */
         if (tree->effort - simplex->renumbered_at > effort_to_renumber)
             renumber(simplex);

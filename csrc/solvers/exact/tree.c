@@ -103,8 +103,8 @@ static void shift_nodes(pdx_tree *tree, int32_t first, int32_t end, int32_t coun
 
 /* Since the last renumbering, a large subtree has broken into only a few ranges of numbers. */
 static void shift_ranges(pdx_tree *tree, int32_t first, int32_t count, double shift) {
-    tree->effort += (int64_t)(count / RANGE_NODES_PER_EFFORT);
-    for (; count > 0; tree->effort += (int64_t)EFFORT_PER_RANGE) {
+    tree->effort += count / RANGE_NODES_PER_EFFORT;
+    for (; count > 0; tree->effort += EFFORT_PER_RANGE) {
         int32_t at = first;
         uint64_t word = tree->jumps[at >> 6] >> (at & 63);
         while (!word) at = (at | 63) + 1, word = tree->jumps[at >> 6];
