@@ -14,6 +14,7 @@ from .histograms import dense_rows
 
 _MOST_PAIRS = 1024  # in a block: enough to repay sending it to another process
 _MOST_COPIED = 1 << 22  # entries of a dense cost, for one pair
+_FEW_CELL_PAIRS = 100_000  # are quicker to compute one by one than to sweep a whole grid for
 
 
 @dataclass
@@ -63,6 +64,10 @@ def _restricted(cost: CostData, rows: Array, columns: Array) -> CostData | None:
         return None
     if cost.kind == "points":
         return cost._replace(shape=shape, arrays=(cost.arrays[0][rows], cost.arrays[1][columns]))
+    if cost.kind == "grid" and shape[0] * shape[1] <= _FEW_CELL_PAIRS:
+        axes, spacing = cost.arrays
+        places = (np.stack(np.unravel_index(cells, axes), 1) * spacing for cells in (rows, columns))
+        return CostData("points", shape, tuple(places), cost.metric)
     if cost.kind == "dense" and shape[0] * shape[1] <= _MOST_COPIED:
         return CostData("dense", shape, (cost.arrays[0][rows[:, None], columns],))
     return None

@@ -60,6 +60,7 @@ def solves(monkeypatch):
         (Points(CELLS, CELLS), SQUARES, 15),
         (Points(CELLS, CELLS + 0.3), cdist(CELLS, CELLS + 0.3, "sqeuclidean"), 36),
         (Grid((3, 4)), SQUARES, 15),
+        (Grid((3, 4), "cityblock", (2, 0.1)), cdist(*[CELLS * [2, 0.1]] * 2, "cityblock"), 15),
     ],
 )
 def test_each_kind_of_cost_solves_only_the_pairs_it_must(cost, M, count, solves):
