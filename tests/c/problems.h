@@ -225,7 +225,7 @@ static inline pdx_settings settings_for(int way, int threads) {
     settings.method = ways[way].method;
     settings.rtol = ways[way].rtol;
     settings.reg = ways[way].reg;
-    if (ways[way].max_passes) settings.max_passes = ways[way].max_passes;
+    if (ways[way].max_passes > 0) settings.max_passes = ways[way].max_passes;
     return settings;
 }
 

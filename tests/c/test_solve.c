@@ -36,7 +36,7 @@ static void check_small(const sample *s, int way) {
     pdx_result result, restarted;
     must_solve(s, &settings, &result);
     check_result(s, &settings, &result);
-    CHECK(ways[way].max_passes || result.status <= PDX_CONVERGED);
+    CHECK(ways[way].max_passes > 0 || result.status <= PDX_CONVERGED);
     if (result.plan.gibbs.u) check_gibbs_calls(s, &result.plan.gibbs);
     settings.u = result.u;
     settings.v = result.v;

@@ -12,7 +12,7 @@ static void check_no_time(const sample *s, int way) {
 
 static void check_threads(const sample *s, int way) {
     pdx_settings one = settings_for(way, 1), three = settings_for(way, 3);
-    if (ways[way].max_passes) one.max_passes = three.max_passes = 8;
+    if (ways[way].max_passes > 0) one.max_passes = three.max_passes = 8;
     pdx_result serial, parallel;
     must_solve(s, &one, &serial);
     must_solve(s, &three, &parallel);
