@@ -105,9 +105,11 @@ const pdx_cloud *pdx_distinct_cloud(pdx_runtime *rt, const pdx_cloud *cloud, int
     const size_t bytes = (size_t)dimension * sizeof(double);
     const int64_t slots = 2 * (int64_t)cloud->count;
     double *points = PDX_NEW(rt, double, (int64_t)cloud->count *dimension);
+    const int32_t *order =
+        dimension == 1 ? pdx_kd_order(rt, cloud->points, cloud->count, 1, 1) : cloud->order;
     int32_t *table = PDX_ZEROS(rt, int32_t, slots), count = 0; /* groups, plus one */
     for (int32_t k = 0; k < cloud->count; k++) {
-        const int32_t line = cloud->order ? cloud->order[k] : k;
+        const int32_t line = order ? order[k] : k;
         const double *point = pdx_point(cloud, line);
         int64_t slot = hash_of(point, dimension) % slots;
         while (table[slot] && memcmp(points + (int64_t)(table[slot] - 1) * dimension, point, bytes))
@@ -120,7 +122,7 @@ const pdx_cloud *pdx_distinct_cloud(pdx_runtime *rt, const pdx_cloud *cloud, int
         if (k % 4096 == 4095) pdx_poll(rt);
     }
     pdx_free(rt, table);
-    if (cloud->order || count < cloud->count)
+    if (order || count < cloud->count)
         return pdx_new_cloud(rt, points, count, dimension, cloud->order != NULL);
     pdx_free(rt, points);
     return cloud;

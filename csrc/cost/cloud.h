@@ -43,7 +43,8 @@ const pdx_cloud *pdx_new_cloud(pdx_runtime *rt, const double *points, int32_t co
 const pdx_cloud *pdx_merge_cloud(pdx_runtime *rt, const pdx_cloud *cloud, const double *weights,
                                  int32_t size, int32_t *group);
 
-/* One of each point, in the tree's order if there is a tree. Fills `group`. */
+/* One of each point: sorted on a line, else in the tree's order if there is a tree. Fills `group`.
+ */
 const pdx_cloud *pdx_distinct_cloud(pdx_runtime *rt, const pdx_cloud *cloud, int32_t *group);
 
 #endif

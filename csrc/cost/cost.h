@@ -45,6 +45,7 @@ typedef struct {
     const pdx_cost *cost;
     const pdx_cost *bridge; /* from the groups of rows to the original columns */
     int32_t *row_group, *column_group;
+    bool monge; /* C_ij + C_kl <= C_il + C_kj for all i < k and j < l, as for points on a line */
 } pdx_coarsening;
 
 typedef struct {

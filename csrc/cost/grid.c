@@ -170,7 +170,7 @@ static pdx_coarsening grid_coarsen(pdx_runtime *rt, const pdx_cost *cost, const 
     const pdx_cost *bridge = between(rt, grid->space, rows, grid->columns);
     (void)a, (void)b;
     return (pdx_coarsening){between(rt, grid->space, rows, columns), bridge, row_group,
-                            column_group};
+                            column_group, false};
 }
 
 /* A value for each cell: -inf where there is no line. */

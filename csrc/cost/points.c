@@ -201,7 +201,7 @@ static pdx_coarsening points_coarsen(pdx_runtime *rt, const pdx_cost *cost, cons
         pdx_merge_cloud(rt, points->columns, b, pdx_group_size(cost->m, cost->n), column_group);
     const pdx_cost *bridge = between(rt, points->metric, rows, points->columns);
     return (pdx_coarsening){between(rt, points->metric, rows, columns), bridge, row_group,
-                            column_group};
+                            column_group, false};
 }
 
 static pdx_coarsening points_distinct(pdx_runtime *rt, const pdx_cost *cost) {
@@ -211,7 +211,7 @@ static pdx_coarsening points_distinct(pdx_runtime *rt, const pdx_cost *cost) {
     const pdx_cloud *rows = pdx_distinct_cloud(rt, points->rows, row_group);
     const pdx_cloud *columns = pdx_distinct_cloud(rt, points->columns, column_group);
     return (pdx_coarsening){between(rt, points->metric, rows, columns), NULL, row_group,
-                            column_group};
+                            column_group, rows->dimension == 1};
 }
 
 static const pdx_cost_ops points_ops = {.entry = points_entry,

@@ -84,13 +84,13 @@ typedef struct {
 } pdx_distance_kernels;
 
 /* PDX_SLICE lines of a sparse matrix, stored across: a step holds one entry of each. The entry is
- * (1 + x / 8)^8 at x = (own + others[other] - slack) coldness cooling, or zero below x = -8: near
- * enough to exp(x), at a third of the work. */
+ * size (1 + x / 8)^8 at x = (own + others[other] - slack) coldness cooling, or zero below x = -8:
+ * near enough to size exp(x), at a third of the work. */
 #define PDX_SLICE 16
 
 typedef struct {
     int32_t other[PDX_SLICE];
-    float slack[PDX_SLICE], coldness[PDX_SLICE];
+    float slack[PDX_SLICE], coldness[PDX_SLICE], size[PDX_SLICE];
 } pdx_slice_step;
 
 typedef struct {

@@ -19,7 +19,8 @@ KERNEL float relax_slice(const pdx_slice *shared) {
                                       vf_gather(slice.others, step->other + lane, VF));
             const vf base = vf_fma(surplus, vf_mul(coldness, rate), one);
             const vf first = vf_min(vf_max(base, vf_set(0)), vf_set(256));
-            const vf second = vf_mul(first, first), third = vf_mul(second, first);
+            const vf second = vf_mul(first, first), size = vf_load(step->size + lane, VF, 0);
+            const vf third = vf_mul(second, vf_mul(first, size));
             const vf seventh = vf_mul(vf_mul(second, second), third);
             sum = vf_fma(seventh, first, sum);
             slope = vf_fma(seventh, coldness, slope);

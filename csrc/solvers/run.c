@@ -5,15 +5,13 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "runtime/sum.h"
+
 double pdx_weighted_sum(const double *weights, const double *values, int64_t count) {
-    double sum = 0, lost = 0;
-    for (int64_t k = 0; k < count; k++) {
-        const double term = values && weights[k] != 0 ? weights[k] * values[k] : weights[k];
-        const double next = sum + term, absorbed = next - sum;
-        lost += (sum - (next - absorbed)) + (term - absorbed);
-        sum = next;
-    }
-    return isfinite(sum) ? sum + lost : sum;
+    pdx_sum sum = {0, 0};
+    for (int64_t k = 0; k < count; k++)
+        pdx_add(&sum, values && weights[k] != 0 ? weights[k] * values[k] : weights[k]);
+    return isfinite(sum.rounded) ? pdx_total(sum) : sum.rounded;
 }
 
 double *pdx_group_weights(pdx_runtime *rt, const double *weights, const int32_t *group,

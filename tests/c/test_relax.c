@@ -13,8 +13,8 @@ static long double line_sum(const pdx_slice *slice, int lane, long double *slope
         const long double surplus =
             (long double)slice->own[lane] + slice->others[step->other[lane]] - step->slack[lane];
         const long double base = fmaxl(1 + surplus * rate / 8, 0);
-        sum += powl(base, 8);
-        *slope += powl(base, 7) * rate;
+        sum += step->size[lane] * powl(base, 8);
+        *slope += step->size[lane] * powl(base, 7) * rate;
     }
     return sum;
 }
@@ -26,6 +26,7 @@ static void check_slice(int length, float cooling, float relaxation) {
             steps[k].other[lane] = (int32_t)uniform(0, OTHERS);
             steps[k].slack[lane] = k % 3 == 2 ? 1e30f : (float)uniform(0, 1);
             steps[k].coldness[lane] = (float)uniform(0.1, 1);
+            steps[k].size[lane] = (float)uniform(0.1, 2);
         }
     float *own = uniform_floats(PDX_SLICE, -0.2, 0.2), *others = uniform_floats(OTHERS, -0.2, 0.2);
     float *weight = uniform_floats(PDX_SLICE, 0.1, 9),

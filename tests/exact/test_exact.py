@@ -94,6 +94,25 @@ def test_repeated_points_share_their_mass(spread):
     assert solution.plan.any(1).all() and solution.plan.any(0).all()
 
 
+@pytest.mark.parametrize("metric", ["sqeuclidean", "euclidean", "cosine"])
+@pytest.mark.parametrize("spread", [0, 1, 12])
+def test_points_on_a_line_are_sorted(metric, spread):
+    rng = np.random.default_rng(spread)
+    X, Y = rng.normal(size=(600, 1)), rng.normal(0.3, 2, (400, 1)).round(1) + 0.05
+    a, b = rng.lognormal(0, spread, 600), rng.lognormal(0, spread, 400)
+    a, b = a / a.sum(), b / b.sum()
+    solution = transport(a, b, Points(X, Y, metric))
+    assert solution.method == "sorting"
+    assert_optimal(solution, a, b, cdist(X, Y, metric))
+
+
+def test_images_whose_tails_are_nearly_empty():
+    places = np.indices((24, 24)).reshape(2, -1).T
+    a, b = (np.exp(-((places - centre) ** 2).sum(1) / 4) for centre in (6, 15.5))
+    problem = a / a.sum(), b / b.sum(), cdist(places, places, "sqeuclidean")
+    assert_optimal(transport(*problem), *problem)
+
+
 @pytest.mark.parametrize("rtol", [1e-1, 1e-2, 1e-4])
 def test_a_tolerance_is_met_and_saves_pivots(rtol):
     problem = clouds(700, 700)

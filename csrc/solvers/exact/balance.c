@@ -5,7 +5,8 @@
 #define WINDOW 512      /* lines sorted by length together, so that slices need little padding */
 #define SORTED_UP_TO 64 /* longer lines count as equal */
 #define FARTHEST 30     /* in temperatures: pairs with more reduced cost are left out */
-#define LIGHTEST 1e-3   /* of the mean weight: lighter lines are raised to this, to stay in range */
+#define LIGHTEST 1e-22  /* of the mean weight: lighter lines are raised to this, to stay in range  \
+                         */
 #define PADDING_WEIGHT 1e-12f
 #define GOAL 0.12 /* for the error, over the root of the number of lines */
 #define FIRST_RELAXATION 1.5
@@ -59,18 +60,20 @@ static void lay_out(pdx_runtime *rt, side *s, const int32_t *lengths, const doub
     s->steps = PDX_NEW(rt, pdx_slice_step, s->start[s->slices]);
     pdx_slice_step empty;
     for (int lane = 0; lane < PDX_SLICE; lane++)
-        empty.other[lane] = 0, empty.slack[lane] = 1e30f, empty.coldness[lane] = 1;
+        empty.other[lane] = 0, empty.slack[lane] = 1e30f, empty.coldness[lane] = 1,
+        empty.size[lane] = 0;
     for (int64_t k = 0; k < s->start[s->slices]; k++) s->steps[k] = empty;
     pdx_poll(rt);
 }
 
 static void store_entry(const side *s, int32_t line, int32_t *length, int32_t other, float slack,
-                        float coldness) {
+                        float coldness, float size) {
     const int32_t place = s->place[line], lane = place % PDX_SLICE;
     pdx_slice_step *step = &s->steps[s->start[place / PDX_SLICE] + --*length];
     step->other[lane] = other;
     step->slack[lane] = slack;
     step->coldness[lane] = coldness;
+    step->size[lane] = size;
 }
 
 pdx_balancer *pdx_new_balancer(const pdx_run *run, const pdx_start *start, double unit) {
@@ -101,8 +104,11 @@ pdx_balancer *pdx_new_balancer(const pdx_run *run, const pdx_start *start, doubl
         if (k % (1 << 18) == 0) pdx_poll(rt);
         if (!(slacks[k] * coldness[k] < (float)FARTHEST)) continue;
         const int32_t i = start->pairs.pairs[k].row, j = start->pairs.pairs[k].column;
-        store_entry(rows, i, &lengths[i], columns->place[j], slacks[k], coldness[k]);
-        store_entry(columns, j, &lengths[n + j], rows->place[i], slacks[k], coldness[k]);
+        /* Against the most that the pair could carry, light lines are as warm as heavy ones. */
+        const float size =
+            PDX_MIN(rows->weight[rows->place[i]], columns->weight[columns->place[j]]);
+        store_entry(rows, i, &lengths[i], columns->place[j], slacks[k], coldness[k], size);
+        store_entry(columns, j, &lengths[n + j], rows->place[i], slacks[k], coldness[k], size);
     }
     pdx_free(rt, lengths);
     pdx_free(rt, slacks);

@@ -1,6 +1,7 @@
 #include "solvers/exact/completion.h"
 
 #include "cost/select.h"
+#include "solvers/exact/forest.h"
 
 #define ROUNDING 0x1p-40 /* of a line's weight */
 
@@ -14,12 +15,6 @@ static double *left_over(pdx_runtime *rt, const double *weights, int32_t size, c
     return left;
 }
 
-static void append(pdx_plan *plan, int32_t i, int32_t j, double mass) {
-    plan->rows[plan->count] = i;
-    plan->columns[plan->count] = j;
-    plan->mass[plan->count++] = mass;
-}
-
 double pdx_complete_plan(const pdx_run *run, pdx_plan *plan) {
     const int64_t mark = pdx_mark(run->rt);
     double *supply = left_over(run->rt, run->a, run->n, plan->rows, plan);
@@ -30,7 +25,7 @@ double pdx_complete_plan(const pdx_run *run, pdx_plan *plan) {
         if (mass > 0) {
             const double cost = pdx_entry(run->cost, i, j);
             if (!(cost > -(double)INFINITY)) pdx_fail_invalid_cost(run->rt);
-            append(plan, i, j, mass);
+            pdx_append_entry(plan, i, j, mass);
             paid += mass * cost;
         }
         supply[i] -= mass;
@@ -63,7 +58,7 @@ static void place_light_rows(pdx_runtime *rt, const pdx_cost *cost, const double
                                       &(pdx_selection){.v = v, .per_row = 1}, least);
     for (int64_t k = 0; k < best.count; k++) {
         const int32_t i = bare[best.pairs[k].row];
-        append(plan, i, best.pairs[k].column, a[i]);
+        pdx_append_entry(plan, i, best.pairs[k].column, a[i]);
         u[i] = least[best.pairs[k].row];
     }
 }

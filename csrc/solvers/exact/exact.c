@@ -4,6 +4,7 @@
 #include "runtime/order.h"
 #include "solvers/exact/approach.h"
 #include "solvers/exact/groups.h"
+#include "solvers/exact/staircase.h"
 
 /* Sizes, in rows and columns together. */
 #define COARSEN_ABOVE 48
@@ -174,7 +175,10 @@ static void solve_merged(pdx_run *run, pdx_coarsening merged) {
         for (int32_t j = 0; j < whole.m; j++) start[merged.column_group[j]] = whole.start_v[j];
         run->start_v = start;
     }
-    solve_as_given(run);
+    if (merged.monge)
+        pdx_solve_staircase(run);
+    else
+        solve_as_given(run);
 
     const double *u = PDX_COPY(rt, double, run->u, run->n),
                  *v = PDX_COPY(rt, double, run->v, run->m);

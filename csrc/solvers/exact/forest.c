@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "runtime/sum.h"
 #include "solvers/run.h"
 
 /* What rounding may have done to an entry of a plan of total 1. */
@@ -17,17 +18,11 @@ double pdx_listed_cost(pdx_runtime *rt, const pdx_cost *cost, const pdx_plan *pl
 }
 
 typedef struct {
-    double left, lost; /* the weight not yet placed is left + lost */
-    double behind;     /* the weight of this line and of all that were settled into it */
-    int64_t entries;   /* the exclusive or of the entries still at this line */
+    pdx_sum left;    /* the weight not yet placed */
+    double behind;   /* the weight of this line and of all that were settled into it */
+    int64_t entries; /* the exclusive or of the entries still at this line */
     int32_t degree;
 } line;
-
-static void place(line *at, double amount) {
-    const double next = at->left - amount, absorbed = next - at->left;
-    at->lost += (at->left - (next - absorbed)) + (-amount - absorbed);
-    at->left = next;
-}
 
 /* Leaves go first. The entry at a leaf must carry all that the leaf has left. */
 bool pdx_settle_forest(pdx_runtime *rt, pdx_plan *plan, const double *a, int32_t n, const double *b,
@@ -37,7 +32,7 @@ bool pdx_settle_forest(pdx_runtime *rt, pdx_plan *plan, const double *a, int32_t
     double *settled = PDX_NEW(rt, double, plan->count);
     for (int32_t x = 0; x < n + m; x++) {
         const double weight = x < n ? a[x] : b[x - n];
-        lines[x] = (line){.left = weight, .behind = weight};
+        lines[x] = (line){.left = {weight, 0}, .behind = weight};
     }
     for (int64_t k = 0; k < plan->count; k++) {
         line *ends[] = {&lines[plan->rows[k]], &lines[n + plan->columns[k]]};
@@ -50,27 +45,23 @@ bool pdx_settle_forest(pdx_runtime *rt, pdx_plan *plan, const double *a, int32_t
             y = x < n ? n + plan->columns[k] : plan->rows[k];
             /* The totals' last digits may disagree: let that end up in a heavy line. */
             if (start < n + m && lines[x].behind > 0x1p20 * lines[y].behind) break;
-            const double before = plan->mass[k] * mass, after = lines[x].left + lines[x].lost;
+            const double before = plan->mass[k] * mass, after = pdx_total(lines[x].left);
             /* An entry lost in the rounding of the weights behind it is better left as it is. */
             const bool sound =
                 fabs(after - before) <= DRIFT * mass &&
                 (after > 0x1p-40 * lines[x].behind || (after == 0 && lines[y].degree > 1));
             lines[y].behind += lines[x].behind;
             settled[k] = sound ? after : before;
-            place(&lines[y], sound ? lines[x].left : before);
-            if (sound) place(&lines[y], lines[x].lost);
+            pdx_add(&lines[y].left, sound ? -lines[x].left.rounded : -before);
+            if (sound) pdx_add(&lines[y].left, -lines[x].left.lost);
             lines[x].degree--;
             lines[y].degree--;
             lines[y].entries ^= k;
         }
     const bool forest = done == plan->count;
     if (forest) plan->count = 0;
-    for (int64_t k = 0; forest && k < done; k++) {
-        plan->rows[plan->count] = plan->rows[k];
-        plan->columns[plan->count] = plan->columns[k];
-        plan->mass[plan->count] = settled[k];
-        plan->count += settled[k] > 0;
-    }
+    for (int64_t k = 0; forest && k < done; k++)
+        if (settled[k] > 0) pdx_append_entry(plan, plan->rows[k], plan->columns[k], settled[k]);
     pdx_release(rt, mark);
     return forest;
 }

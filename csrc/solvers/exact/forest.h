@@ -4,6 +4,18 @@
 
 #include "cost/cost.h"
 
+static inline pdx_plan pdx_new_list(pdx_runtime *rt, int64_t room) {
+    return (pdx_plan){.rows = PDX_NEW(rt, int32_t, room),
+                      .columns = PDX_NEW(rt, int32_t, room),
+                      .mass = PDX_NEW(rt, double, room)};
+}
+
+static inline void pdx_append_entry(pdx_plan *plan, int32_t i, int32_t j, double mass) {
+    plan->rows[plan->count] = i;
+    plan->columns[plan->count] = j;
+    plan->mass[plan->count++] = mass;
+}
+
 /* <C, plan> over the listed entries. */
 double pdx_listed_cost(pdx_runtime *rt, const pdx_cost *cost, const pdx_plan *plan);
 

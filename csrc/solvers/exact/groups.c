@@ -2,6 +2,8 @@
 
 #include <math.h>
 
+#include "solvers/exact/forest.h"
+
 /* The members of group g are lines[start[g]..start[g + 1]]. */
 typedef struct {
     int32_t *start, *lines;
@@ -86,11 +88,7 @@ static void share_group(const int32_t *member, const int32_t *last_member, const
         const bool entry_done =
             member == last_member || (entry < last_entry && demand <= supply + rounding);
         const double mass = !entry_done ? supply : !member_done ? demand : PDX_MAX(supply, demand);
-        if (mass > 0) {
-            out->rows[out->count] = *member;
-            out->columns[out->count] = plan->columns[*entry];
-            out->mass[out->count++] = mass;
-        }
+        if (mass > 0) pdx_append_entry(out, *member, plan->columns[*entry], mass);
         if (member == last_member && entry == last_entry) return;
         shared += mass;
         supply = member_done ? weights[*++member] : supply - mass;
@@ -100,9 +98,7 @@ static void share_group(const int32_t *member, const int32_t *last_member, const
 
 static pdx_plan share_rows(pdx_runtime *rt, const double *a, const int32_t *group, int32_t n,
                            int32_t groups, pdx_plan plan) {
-    const int64_t room = plan.count + n;
-    pdx_plan out = {0, PDX_NEW(rt, int32_t, room), PDX_NEW(rt, int32_t, room),
-                    PDX_NEW(rt, double, room), .p = NULL};
+    pdx_plan out = pdx_new_list(rt, plan.count + n);
     const membership rows = members_of(rt, group, n, groups);
     const membership entries = members_of(rt, plan.rows, (int32_t)plan.count, groups);
     put_heaviest_last(rows, groups, a);

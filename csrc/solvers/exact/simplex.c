@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "runtime/order.h"
+#include "solvers/exact/forest.h"
 
 #define BLOCK 64 /* arcs priced for each pivot */
 #define EFFORT_PER_ARC_TO_RENUMBER 10
@@ -200,20 +201,15 @@ void pdx_read_potentials(const pdx_simplex *simplex, double *u, double *v) {
 double pdx_read_flows(const pdx_simplex *simplex, const double *a, const double *b,
                       pdx_plan *plan) {
     const pdx_tree *tree = &simplex->tree;
-    const int64_t room = 2 * (int64_t)tree->count;
     double paid = 0;
-    *plan = (pdx_plan){.rows = PDX_NEW(simplex->rt, int32_t, room),
-                       .columns = PDX_NEW(simplex->rt, int32_t, room),
-                       .mass = PDX_NEW(simplex->rt, double, room)};
+    *plan = pdx_new_list(simplex->rt, 2 * (int64_t)tree->count);
     for (int32_t x = 1; x < tree->count; x++) {
         const pdx_node *node = &tree->nodes[x];
         if (node->parent == PDX_ROOT) continue;
         const int32_t i = PDX_MIN(tree->line[x], tree->line[node->parent]);
         const int32_t j = PDX_MAX(tree->line[x], tree->line[node->parent]) - simplex->n;
         if (node->flow <= DUST * PDX_MIN(a[i], b[j])) continue;
-        plan->rows[plan->count] = i;
-        plan->columns[plan->count] = j;
-        plan->mass[plan->count++] = node->flow;
+        pdx_append_entry(plan, i, j, node->flow);
         paid += node->flow * tree->cost[x];
     }
     return paid;
