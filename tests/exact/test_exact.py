@@ -106,6 +106,15 @@ def test_points_on_a_line_are_sorted(metric, spread):
     assert_optimal(solution, a, b, cdist(X, Y, metric))
 
 
+def test_a_start_with_nothing_but_ties_takes_few_passes():
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        a, b, M = rng.lognormal(0, 2, 9), np.ones(366), rng.integers(3, size=(9, 366))
+        solution = transport(a / a.sum(), b / 366, M)
+        assert_optimal(solution, a / a.sum(), b / 366, M)
+        assert solution.passes < 60
+
+
 def test_images_whose_tails_are_nearly_empty():
     places = np.indices((24, 24)).reshape(2, -1).T
     a, b = (np.exp(-((places - centre) ** 2).sum(1) / 4) for centre in (6, 15.5))

@@ -3,6 +3,7 @@
 
 #include "runtime/order.h"
 #include "solvers/exact/approach.h"
+#include "solvers/exact/cold.h"
 #include "solvers/exact/groups.h"
 #include "solvers/exact/staircase.h"
 
@@ -11,15 +12,13 @@
 #define ALWAYS_COARSEN_ABOVE 400
 #define BALANCE_ABOVE 400
 
-#define WELL_SPREAD 0.45 /* of b, on columns that are some row's cheapest: a cold start is near */
 #define VALUE_AT_RISK 0x1p14 /* potentials over costs */
 #define PLAN_AT_RISK 0x1p26
 
 typedef struct {
     const double *v;
     pdx_pairs pairs;
-    double scale;  /* the costs that matter are about this large; infinite if that is not known */
-    double spread; /* of a cold guess: the weight of the columns that are some row's cheapest */
+    double scale; /* the costs that matter are about this large; infinite if that is not known */
 } guess;
 
 static void solve_from(pdx_run *run, guess from, pdx_approach approach, bool rough) {
@@ -34,27 +33,8 @@ static void solve_from(pdx_run *run, guess from, pdx_approach approach, bool rou
     pdx_release(run->rt, mark);
 }
 
-/* A constant moved from v to u changes nothing but the digits that both have left. A column that
- * the guess could not reach starts at zero. */
-static void centre_on_zero(double *v, int32_t m) {
-    for (int32_t j = 0; j < m; j++)
-        if (!(fabs(v[j]) < 0x1p900)) v[j] = 0;
-    const double middle = pdx_median(v, m);
-    for (int32_t j = 0; j < m; j++) v[j] -= middle;
-}
-
-/* Each column's least cost, once each row's least is taken off. */
 static guess cold_guess(pdx_run *run, double scale) {
-    double *u = PDX_NEW(run->rt, double, run->n), *v = PDX_ZEROS(run->rt, double, run->m);
-    pdx_row_transform(run->rt, run->cost, v, u);
-    for (int32_t i = 0; i < run->n; i++)
-        if (!isfinite(u[i])) u[i] = 0;
-    pdx_column_transform(run->rt, run->cost, u, v);
-    run->passes += 2;
-    double spread = 0;
-    for (int32_t j = 0; j < run->m; j++) spread += v[j] == 0 ? run->b[j] : 0;
-    centre_on_zero(v, run->m);
-    return (guess){v, {0}, scale, spread};
+    return (guess){pdx_cold_potentials(run), {0}, scale};
 }
 
 /* Whether potentials far larger than the costs in use have rounded away digits that matter, as
@@ -114,8 +94,8 @@ static guess coarse_guess(pdx_run *run) {
     guess found = {0};
     if (small.status != PDX_INFEASIBLE) {
         pdx_column_transform(rt, coarse.bridge, small.u, v);
-        centre_on_zero(v, run->m);
-        found = (guess){v, pdx_refine_plan(rt, run->cost, &coarse, &small.plan), INFINITY, 0};
+        pdx_centre_on_zero(v, run->m);
+        found = (guess){v, pdx_refine_plan(rt, run->cost, &coarse, &small.plan), INFINITY};
         pdx_outlast(rt, found.pairs.pairs);
     }
     pdx_free_plan(rt, &small.plan);
@@ -124,13 +104,12 @@ static guess coarse_guess(pdx_run *run) {
 }
 
 static guess first_guess(pdx_run *run) {
-    const guess cold = is_large(run, ALWAYS_COARSEN_ABOVE) ? (guess){0} : cold_guess(run, INFINITY);
-    if (run->cost->ops->coarsen && is_large(run, COARSEN_ABOVE) && cold.spread < WELL_SPREAD &&
-        !pdx_limit_reached(run)) {
+    if (run->cost->ops->coarsen && is_large(run, COARSEN_ABOVE) && !pdx_limit_reached(run) &&
+        (is_large(run, ALWAYS_COARSEN_ABOVE) || !pdx_cold_start_is_near(run))) {
         const guess coarse = coarse_guess(run);
         if (coarse.v) return coarse;
     }
-    return cold.v ? cold : cold_guess(run, INFINITY);
+    return cold_guess(run, INFINITY);
 }
 
 /* A cold start is the remedy for lost digits. */
@@ -147,8 +126,8 @@ static void solve_and_check(pdx_run *run, guess from) {
 
 void pdx_finish_exact(pdx_run *run, const double *v) {
     double *centred = PDX_COPY(run->rt, double, v, run->m);
-    centre_on_zero(centred, run->m);
-    solve_and_check(run, (guess){centred, {0}, INFINITY, 0});
+    pdx_centre_on_zero(centred, run->m);
+    solve_and_check(run, (guess){centred, {0}, INFINITY});
 }
 
 static void solve_as_given(pdx_run *run) {

@@ -6,6 +6,7 @@
 #include "solvers/exact/simplex.h"
 
 #define GROWTH 4
+#define LEAST_STEP 0x1p-44
 #define LARGEST_RADIUS 0x1p990
 /* Unmoved mass below the first is rounding. Below the second it may be, so it is worth a few more
  * steps of growth but never a barrier. */
@@ -79,7 +80,10 @@ static double cross_the_cut(finish *f) {
     run->passes += cut->work / run->cost->work;
     double nearest = INFINITY;
     for (pdx_pair *pair = found.pairs; pair < found.pairs + found.count; pair++) {
-        nearest = fmin(nearest, fmin(f->least[pair->row] - f->u[rows[pair->row]], 0x1p1023));
+        /* A step that these two potentials round away would change nothing. */
+        const double u = f->u[rows[pair->row]],
+                     felt = LEAST_STEP * (fabs(u) + fabs(f->v[pair->column]));
+        nearest = fmin(nearest, fmin(fmax(f->least[pair->row] - u, felt), 0x1p1023));
         *pair = (pdx_pair){rows[pair->row], columns[pair->column], pair->cost};
     }
     /* A difference that overflowed must not pass for a forbidden pair. */
@@ -90,7 +94,9 @@ static double cross_the_cut(finish *f) {
 }
 
 static void grow_box(finish *f, double by_at_least) {
-    const double radius = fmax(GROWTH * f->simplex.radius, f->simplex.radius + by_at_least);
+    /* The simplex cannot see a box that is below its floor. */
+    const double radius =
+        fmax(GROWTH * fmax(f->simplex.radius, f->simplex.floor), f->simplex.radius + by_at_least);
     if (radius > LARGEST_RADIUS)
         pdx_fail(f->run->rt, PDX_ERROR_RANGE, "the costs are too near the largest float64");
     pdx_set_radius(&f->simplex, radius);
