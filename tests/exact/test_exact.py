@@ -136,7 +136,10 @@ def test_any_starting_potentials_lead_to_the_optimum(start):
     a, b, M = clouds(400, 450)
     u, v = transport(a, b, M * 1.01).potentials
     scale = {"near": 1, "zero": 0, "huge": -1e14}[start]
-    assert_optimal(transport(a, b, M, potentials_init=(scale * u, scale * v)), a, b, M)
+    for method in ("simplex", "auto"):
+        solution = transport(a, b, M, method=method, potentials_init=(scale * u, scale * v))
+        assert_optimal(solution, a, b, M)
+    assert solution.method.startswith("coarse") == (start != "near")
 
 
 def test_the_method_names_the_stages_that_ran():

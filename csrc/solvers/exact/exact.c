@@ -3,7 +3,7 @@
 
 #include "runtime/order.h"
 #include "solvers/exact/approach.h"
-#include "solvers/exact/cold.h"
+#include "solvers/exact/guess.h"
 #include "solvers/exact/groups.h"
 #include "solvers/exact/staircase.h"
 
@@ -131,13 +131,23 @@ void pdx_finish_exact(pdx_run *run, const double *v) {
 }
 
 static void solve_as_given(pdx_run *run) {
-    if (run->start_v) {
-        pdx_finish_exact(run, run->start_v);
+    /* A poor start would cost many times the coarse problem that it saves. */
+    const bool has_choice = run->cost->ops->coarsen && is_large(run, ALWAYS_COARSEN_ABOVE);
+    const double *start = run->start_v && has_choice ? pdx_useful_start(run) : run->start_v;
+    if (start) {
+        pdx_finish_exact(run, start);
         return;
     }
     const guess from = first_guess(run);
     if (from.pairs.pairs) pdx_enter_stage(run, "coarse");
     solve_and_check(run, from);
+}
+
+static const double *one_of_each(pdx_runtime *rt, const double *values, const int32_t *group,
+                                 int32_t count, int32_t groups) {
+    double *picked = PDX_NEW(rt, double, groups);
+    for (int32_t k = 0; k < count; k++) picked[group[k]] = values[k];
+    return picked;
 }
 
 /* Solves with one line in place of each set of equal ones, which would only multiply the ties. */
@@ -150,9 +160,8 @@ static void solve_merged(pdx_run *run, pdx_coarsening merged) {
     run->a = pdx_group_weights(rt, whole.a, merged.row_group, whole.n, run->n);
     run->b = pdx_group_weights(rt, whole.b, merged.column_group, whole.m, run->m);
     if (whole.start_v) {
-        double *start = PDX_NEW(rt, double, run->m);
-        for (int32_t j = 0; j < whole.m; j++) start[merged.column_group[j]] = whole.start_v[j];
-        run->start_v = start;
+        run->start_u = one_of_each(rt, whole.start_u, merged.row_group, whole.n, run->n);
+        run->start_v = one_of_each(rt, whole.start_v, merged.column_group, whole.m, run->m);
     }
     if (merged.monge)
         pdx_solve_staircase(run);

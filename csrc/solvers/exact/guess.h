@@ -1,6 +1,6 @@
-/* Potentials from the cost alone, and whether they are worth starting from. */
-#ifndef PDX_COLD_H
-#define PDX_COLD_H
+/* Potentials from the cost alone or from the caller, and whether they are worth starting from. */
+#ifndef PDX_GUESS_H
+#define PDX_GUESS_H
 
 #include "solvers/run.h"
 
@@ -14,5 +14,9 @@ double *pdx_cold_potentials(pdx_run *run);
 /* Whether the rows' cheapest pairs can carry much of the mass, and rows that share one are not
  * otherwise alike. A coarse problem then has nothing to add. */
 bool pdx_cold_start_is_near(pdx_run *run);
+
+/* The caller's column potentials or, if the columns have changed too much for those, the transform
+ * of the caller's row potentials. NULL if neither is near. */
+const double *pdx_useful_start(pdx_run *run);
 
 #endif
