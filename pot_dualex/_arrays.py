@@ -33,9 +33,11 @@ def real_array(name: str, values: Any) -> Array:
             raise ValueError(f"{name} is not a rectangular array: {error}") from None
     if array.dtype == _FLOAT64 or array.dtype == _FLOAT32:
         return array if array.flags.aligned else array.copy()
-    if array.dtype.kind not in "biufO" or values is None:
-        what = "None" if values is None else array.dtype
+    if array.ndim == 0 and array.dtype.kind in "OSU" and not isinstance(values, numbers.Number):
+        what = "None" if values is None else f"a {type(values).__name__}"
         raise TypeError(f"{name} must hold real numbers, not {what}")
+    if array.dtype.kind not in "biufO":
+        raise TypeError(f"{name} must hold real numbers, not {array.dtype}")
     try:
         return array.astype(np.float32 if array.dtype.char in "ef" else np.float64)
     except (TypeError, ValueError) as error:

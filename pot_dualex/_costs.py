@@ -114,7 +114,7 @@ class Grid:
     @property
     def shape(self) -> tuple[int, ...]:
         """The length of each axis."""
-        return tuple(self._data.arrays[0].tolist())
+        return grid_shape(self._data)
 
     @property
     def metric(self) -> str:
@@ -131,6 +131,11 @@ class Grid:
 
     def __repr__(self) -> str:
         return f"Grid({self.shape}, {self.metric!r}, spacing={self.spacing})"
+
+
+def grid_shape(cost: CostData) -> tuple[int, ...]:
+    """The length of each axis of a grid."""
+    return tuple(cost.arrays[0].tolist())
 
 
 def is_sparse(cost: object) -> bool:
@@ -185,7 +190,7 @@ def weights(name: str, values: Any, cost: CostData, axis: int) -> Array | None:
         return array
     if cost.kind != "grid":
         expected = f"({length},) to match the cost's {('rows', 'columns')[axis]}"
-    elif array.shape == (image := tuple(cost.arrays[0].tolist())):
+    elif array.shape == (image := grid_shape(cost)):
         return array.ravel()
     else:
         expected = f"{image} or ({length},) to match the grid"

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from . import _plan, _state
 from ._arrays import finite_array
+from ._costs import grid_shape
 from ._native import Outcome
 from ._types import Array, CostData
 
@@ -128,7 +129,7 @@ class Solution:
         """
         array = finite_array("values", values)
         n, m = self._cost.shape
-        image = tuple(self._cost.arrays[0].tolist()) if self._cost.kind == "grid" else None
+        image = grid_shape(self._cost) if self._cost.kind == "grid" else None
         if image and array.shape[: len(image)] == image:
             shape = array.shape
         elif array.shape[:1] == (m,):

@@ -97,13 +97,18 @@ def detached(array: Any) -> Any:
     return array.detach() if name == "torch" else array
 
 
+def is_bfloat16(array: Any) -> bool:
+    """Whether ``array`` has the one floating type of torch and JAX that NumPy lacks."""
+    return library(array) is not None and "bfloat16" in str(array.dtype)
+
+
 def to_numpy(array: Any) -> Any:
     """A torch or JAX array's values, shared if possible. Anything else comes back as it is."""
     name = library(array)
     if name is None:
         return array
     array = detached(array)
-    if "bfloat16" in str(array.dtype):
+    if is_bfloat16(array):
         array = array.float() if name == "torch" else array.astype(np.float32)
     return array.numpy(force=True) if name == "torch" else np.asarray(array)
 

@@ -1,13 +1,13 @@
 """One balanced problem, exact or entropic, as ``solve`` and its relatives pose it."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import _engine
-from .._types import Array, CostData, PlanParts, Report
+from .._types import Array, CostData, PlanParts
 from ._exact import centred, pivot_cap, solve_exact
+from ._sinkhorn_solve import ErrorTable
 
 
 class Solved(NamedTuple):
@@ -36,10 +36,6 @@ def exact(a: Array, b: Array, cost: CostData, max_iter: Any, **options: Any) -> 
     return Solved(answer.value, answer.value, duals, duals, answer.parts, 0, 0.0, answer.warning)
 
 
-def _print_report(report: Report) -> None:
-    print(f"{report.iterations:5.0f}|{report.marginal_error:8e}|")
-
-
 def _log(weights: Array) -> Array:
     return np.asarray(np.log(weights, out=np.full_like(weights, -np.inf), where=weights > 0))
 
@@ -65,9 +61,6 @@ def entropic(
             reg * np.where(w > 0, np.asarray(f, float) - _log(np.where(w > 0, w, 1)), 0)
             for f, w in zip(potentials_init, (a, b), strict=True)
         ]
-    printer: Callable[[Report], None] | None = _print_report if verbose else None
-    if verbose:
-        print(f"{'It.':5s}|{'Err':12s}\n" + "-" * 19)
     outcome = _engine.solve(
         a,
         b,
@@ -75,7 +68,7 @@ def entropic(
         reg=reg,
         tol=1e-9 if tol is None else tol,
         max_iterations=1000 if max_iter is None else int(min(max_iter, 2**62)),
-        progress=printer,
+        progress=ErrorTable(None) if verbose else None,
         cost_name="M",
         **options,
     )

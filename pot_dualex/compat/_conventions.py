@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import float64_array, mass_tolerance
-from .._costs import Points, cost_data
+from .._costs import Points, cost_data, grid_shape
 from .._types import Array, CostData
-from ._backends import first_foreign, from_numpy, library, obstacle, to_numpy
+from ._backends import first_foreign, from_numpy, is_bfloat16, library, obstacle, to_numpy
 from ._routing import HandOver
 
 _FLOAT64 = np.dtype(np.float64)
+_BFLOAT16_TOLERANCE = 2.0**-6  # eight significant bits, rounded twice on each side
 
 
 class MismatchError(AssertionError, ValueError):
@@ -43,7 +44,18 @@ def histogram(name: str, weights: Any, shape: int | tuple[int, int]) -> Array:
 
 def tolerance_of(a: Any, b: Any) -> float:
     """How far the totals of the caller's weights may differ, relatively."""
+    if first_foreign(a, b) is None:
+        return mass_tolerance(a, b)
+    if is_bfloat16(a) or is_bfloat16(b):
+        return _BFLOAT16_TOLERANCE
     return mass_tolerance(to_numpy(a), to_numpy(b))
+
+
+def flattened(weights: Any, cost: CostData) -> Any:
+    """An image on a grid as a vector of the same library; other weights as they came."""
+    if cost.kind != "grid" or tuple(np.shape(weights)) != grid_shape(cost):
+        return weights
+    return weights.reshape(-1) if library(weights) else np.asanyarray(weights).reshape(-1)
 
 
 def matrix_data(M: Any) -> CostData:

@@ -5,9 +5,20 @@ from typing import Any
 
 from .._arrays import is_ready, number
 from .._engine import Progress
+from .._errors import WeightError
 from .._types import Array, CostData
 from ._backends import library
-from ._conventions import Style, histogram, matrix_data, points_data, style_of, tolerance_of, warn
+from ._conventions import (
+    MismatchError,
+    Style,
+    flattened,
+    histogram,
+    matrix_data,
+    points_data,
+    style_of,
+    tolerance_of,
+    warn,
+)
 from ._exact import (
     DEFAULT_CAP,
     Answer,
@@ -56,7 +67,10 @@ def _solve_columns(a: Array, b: Array, cost: CostData, options: dict[str, Any]) 
 
     def solve_column(k: int, **control: Any) -> Answer:
         left = None if deadline is None else max(deadline - time.monotonic(), 0.0)
-        return solve_exact(a, b[:, k], cost, time_limit=left, **options, **control)
+        try:
+            return solve_exact(a, b[:, k], cost, time_limit=left, **options, **control)
+        except (MismatchError, WeightError) as error:
+            raise type(error)(f"{error} (in the solve for b[:, {k}])") from None
 
     if options.get("progress"):
         return [solve_column(k, threads=threads) for k in range(b.shape[1])]
@@ -97,7 +111,7 @@ def emd(
     ----------
     a, b : array_like
         Weights that are not negative. ``[]`` or None is uniform, with a total of 1.
-    M : array_like or sparse matrix
+    M : array_like, sparse matrix, Points or Grid
         The ``(n, m)`` cost. An entry that is ``inf``, or missing from a sparse matrix, forbids
         its pair.
     numItermax : int
@@ -120,8 +134,8 @@ def emd(
     Returns
     -------
     array, or (array, dict)
-        The plan, in the library and floating dtype of ``a``; a ``coo_array`` if ``M`` is sparse.
-        It carries no gradient. If no plan exists it is zero, and the call warns.
+        The plan, in the library and floating dtype of ``a``; a ``coo_array`` unless ``M`` is
+        dense. It carries no gradient. If no plan exists it is zero, and the call warns.
 
     Raises
     ------
@@ -135,6 +149,7 @@ def emd(
     options = _options(numItermax, check_marginals, potentials_init, extras)
     style = style_of(a, b, M)
     cost = matrix_data(M)
+    a, b = flattened(a, cost), flattened(b, cost)
     p, q = _weights(a, b, cost, options)
     if q.ndim == 2:
         raise ValueError(f"b must be a vector, not of shape {q.shape}: emd2 takes several columns")
@@ -192,6 +207,7 @@ def emd2(
         return value
     style = style_of(a, b, M)
     cost = matrix_data(M)
+    a, b = flattened(a, cost), flattened(b, cost)
     p, q = _weights(a, b, cost, options)
 
     def result(answer: Answer, target: Any, weights: Array) -> Any:

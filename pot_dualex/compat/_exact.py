@@ -92,7 +92,7 @@ def solve_exact(
     try:
         outcome = _engine.solve(a, b, cost, mass_tolerance=mass_tolerance, cost_name="M", **options)
     except MassError as error:
-        raise MismatchError(f"a and b vector must have the same sum: {error}") from None
+        raise MismatchError(str(error).replace("a and b", "a and b vector", 1)) from None
     except ShapeError as error:
         raise MismatchError(f"Dimension mismatch: {error}") from None
     except InfeasibleError as error:

@@ -7,6 +7,7 @@ import numpy as np
 from ot.backend import get_backend
 from ot.utils import LazyTensor, OTResult
 
+from .._costs import is_sparse
 from .._plan import dense_plan, multiply, sparse_plan
 from .._types import Array, CostData, PlanParts
 from ._conventions import Style
@@ -19,25 +20,38 @@ def _backend(style: Style) -> Any:
 
 def result(style: Style, **fields: Any) -> Any:
     """An ``OTResult``."""
-    return OTResult(backend=_backend(style), **fields)
+    kind = SparseResult if is_sparse(fields.get("plan")) else OTResult
+    return kind(backend=_backend(style), **fields)
+
+
+class SparseResult(OTResult):  # type: ignore[misc]
+    """The result for a SciPy sparse cost, whose plan POT's backend cannot sum."""
+
+    @property
+    def marginal_a(self) -> Any:
+        return self.plan.sum(axis=1)
+
+    @property
+    def marginal_b(self) -> Any:
+        return self.plan.sum(axis=0)
 
 
 class DeferredResult(OTResult):  # type: ignore[misc]
     """The result of a dense solve, but its plan is built when it is first read."""
 
-    def __init__(self, style: Style, parts: PlanParts, points: CostData, **fields: Any) -> None:
+    def __init__(self, style: Style, parts: PlanParts, cost: CostData, **fields: Any) -> None:
         super().__init__(backend=_backend(style), **fields)
-        self._style, self._parts, self._points = style, parts, points
+        self._style, self._parts, self._cost = style, parts, cost
 
     @cached_property
     def plan(self) -> Any:
-        return self._style.array(dense_plan(self._parts, self._points, self._style.plan_dtype))
+        return self._style.array(dense_plan(self._parts, self._cost, self._style.plan_dtype))
 
     @cached_property
     def sparse_plan(self) -> Any:
         if self._style.like is not None:
             return self._backend.tocsr(self.plan)
-        return sparse_plan(self._parts, self._points).tocsr().astype(self._style.plan_dtype)
+        return sparse_plan(self._parts, self._cost).tocsr().astype(self._style.plan_dtype)
 
     @property
     def marginals(self) -> tuple[Any, Any]:
@@ -45,7 +59,7 @@ class DeferredResult(OTResult):  # type: ignore[misc]
 
     @property
     def marginal_a(self) -> Any:
-        return self._row_sums(self._parts, self._points)
+        return self._row_sums(self._parts, self._cost)
 
     @property
     def marginal_b(self) -> Any:
@@ -56,13 +70,13 @@ class DeferredResult(OTResult):  # type: ignore[misc]
             product and (product[1], product[0]),
             None if dense is None else dense.T,
         )
-        points = self._points
-        return self._row_sums(
-            parts, points._replace(shape=points.shape[::-1], arrays=points.arrays[::-1])
-        )
+        cost = self._cost
+        if cost.kind == "points":  # a grid is its own transpose
+            cost = cost._replace(shape=cost.shape[::-1], arrays=cost.arrays[::-1])
+        return self._row_sums(parts, cost)
 
-    def _row_sums(self, parts: PlanParts, points: CostData) -> Any:
-        return self._style.array(multiply(parts, points, np.ones((points.shape[1], 1)))[:, 0])
+    def _row_sums(self, parts: PlanParts, cost: CostData) -> Any:
+        return self._style.array(multiply(parts, cost, np.ones((cost.shape[1], 1)))[:, 0])
 
 
 def _plan_block(

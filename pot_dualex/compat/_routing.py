@@ -8,6 +8,8 @@ import time
 from collections.abc import Callable
 from typing import Any, NamedTuple, ParamSpec, Protocol, TypeVar
 
+from .._costs import Grid, Points
+
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 
@@ -79,8 +81,8 @@ def stands_in(name: str) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
     """Declare a function as ours for ``ot.<name>``, as in ``"bregman.sinkhorn_knopp"``.
 
     If it raises `HandOver`, POT's function gets the same arguments. Keyword-only parameters are
-    our extras: POT cannot honour them, so setting one on such a call is an error. The undecorated
-    function is ``__wrapped__``.
+    our extras: POT cannot honour them, or our kinds of cost, so on such a call they are errors.
+    The undecorated function is ``__wrapped__``.
     """
 
     def decorate(ours: Callable[_P, _R]) -> Callable[_P, _R]:
@@ -115,6 +117,11 @@ def stands_in(name: str) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
             except HandOver as cause:
                 reason, mended = str(cause), cause.mended
             given = [key for key in extras if kwargs.get(key, extras[key]) != extras[key]]
+            given += [
+                f"a {type(argument).__name__} cost"
+                for argument in (*args, *kwargs.values())
+                if isinstance(argument, (Points, Grid))
+            ]
             if given:
                 raise ValueError(
                     f"{given[0]} cannot be honoured: this call goes to POT because of {reason}"

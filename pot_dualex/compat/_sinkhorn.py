@@ -34,7 +34,7 @@ def sinkhorn(
     ----------
     a, b : array_like
         Weights with equal totals; ``[]`` is uniform. ``b`` may have shape ``(m, k)``.
-    M : array_like or sparse matrix
+    M : array_like, sparse matrix, Points or Grid
         The ``(n, m)`` cost. An entry that is ``inf``, or missing, forbids its pair.
     reg : float
         The weight of the entropy, above zero.

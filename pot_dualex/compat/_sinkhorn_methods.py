@@ -7,8 +7,9 @@ import numpy as np
 
 from .._arrays import number, thread_count
 from .._native import Outcome
-from .._plan import dense_plan, sparse_plan
+from .._plan import dense_plan
 from .._types import Array
+from ._exact import sparse_plan_of
 from ._sinkhorn_barriers import solve_despite_barriers
 from ._sinkhorn_solve import (
     Extras,
@@ -120,7 +121,7 @@ def _result(problem: Problem, outcomes: list[Outcome], wants_plan: bool, threads
     if not wants_plan:
         return style.scalar(style.dtype.type(outcomes[0].value_linear))
     if problem.cost.kind == "sparse":
-        return sparse_plan(outcomes[0].parts, problem.cost).astype(style.dtype, copy=False)
+        return sparse_plan_of(outcomes[0].parts, problem.cost, style)
     return style.array(dense_plan(outcomes[0].parts, problem.cost, style.plan_dtype, threads))
 
 

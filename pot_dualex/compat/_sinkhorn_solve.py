@@ -12,12 +12,11 @@ from .._errors import ShapeError
 from .._native import NORMS, Outcome
 from .._types import Array, CostData, Report
 from ._backends import first_foreign, obstacle, to_numpy
-from ._conventions import Style, is_absent, matrix_data, style_of, warn
+from ._conventions import Style, flattened, is_absent, matrix_data, style_of, tolerance_of, warn
 from ._routing import HandOver
 
 # POT checks no totals, so scripts get by with weights that were rounded to a few digits.
-_MASS_TOLERANCE = {"e": 4e-3}
-_USUAL_MASS_TOLERANCE = 1e-4
+_LEAST_MASS_TOLERANCE = 1e-4
 _REACHABLE = 1e-13  # relative to the total
 _FLOAT64 = Style(np.dtype(np.float64))
 
@@ -47,21 +46,20 @@ def _promoted_style(a: Any, b: Any, M: Any) -> Style:
     return Style(np.result_type(*dtypes))
 
 
-def _flattened(warmstart: Any) -> list[Any]:
+def _leaves(warmstart: Any) -> list[Any]:
     if not isinstance(warmstart, (list, tuple)):
         return [warmstart]
-    return [x for part in warmstart for x in _flattened(part)]
+    return [x for part in warmstart for x in _leaves(part)]
 
 
 def read_problem(a: Any, b: Any, M: Any, reg: Any, warmstart: Any) -> Problem:
     """Check the arguments, or hand the call over."""
-    arrays = (a, b, M, reg) if warmstart is None else (a, b, M, reg, *_flattened(warmstart))
-    like = None
+    arrays = (a, b, M, reg) if warmstart is None else (a, b, M, reg, *_leaves(warmstart))
+    like, given = None, (a, b, M)
     if first_foreign(*arrays) is not None:
         if reason := obstacle(*arrays):
             raise HandOver(reason)
         like = style_of(a, b, M).like
-        given = a, b, M
         a, b, M, reg = map(to_numpy, (a, b, M, reg))
     style = _promoted_style(a, b, M)
     if like is not None:
@@ -69,6 +67,8 @@ def read_problem(a: Any, b: Any, M: Any, reg: Any, warmstart: Any) -> Problem:
         same = (x for x, y in pairs if x is not y and y.dtype == style.dtype)
         style = Style(style.dtype, next(same, like))
     cost = matrix_data(M)
+    a, b = flattened(a, cost), flattened(b, cost)
+    tolerance = max(tolerance_of(*given[:2]), _LEAST_MASS_TOLERANCE)
     n, m = cost.shape
     rows = None if is_absent(a) else float64_array("a", a)
     columns = None if is_absent(b) else float64_array("b", b)
@@ -87,7 +87,7 @@ def read_problem(a: Any, b: Any, M: Any, reg: Any, warmstart: Any) -> Problem:
         cost,
         number("reg", reg, positive=True),
         style,
-        _MASS_TOLERANCE.get(style.dtype.char, _USUAL_MASS_TOLERANCE),
+        tolerance,
     )
 
 
@@ -124,17 +124,18 @@ def starts_of(problem: Problem, warmstart: Any, unit: float) -> list[tuple[Array
     return [pair(warmstart[k] if pair_each else warmstart, k) for k in range(count)]
 
 
-class _Table:
+class ErrorTable:
     """Prints each report as a line of POT's table, and passes it on."""
 
     def __init__(self, progress: _engine.Progress) -> None:
         self._lines, self._progress = 0, progress
 
     def __call__(self, report: Report) -> None:
-        if self._lines % 20 == 0:
-            print(f"{'It.':5s}|{'Err':12s}\n" + "-" * 19)
-        self._lines += 1
-        print(f"{max(report.iterations - 1, 0):5.0f}|{report.marginal_error:8e}|")
+        if report.iterations > 0:  # POT has no line for the start, and counts from zero after it
+            if self._lines % 20 == 0:
+                print(f"{'It.':5s}|{'Err':12s}\n" + "-" * 19)
+            self._lines += 1
+            print(f"{report.iterations - 1:5.0f}|{report.marginal_error:8e}|")
         if callable(self._progress):
             self._progress(report)
 
@@ -169,7 +170,7 @@ def solve(
         "tol": tol,
         "threads": extras.threads,
         "time_limit": extras.time_limit,
-        "progress": _Table(extras.progress) if verbose else extras.progress,
+        "progress": ErrorTable(extras.progress) if verbose else extras.progress,
         "mass_tolerance": problem.mass_tolerance,
         "cost_name": "M",
         "max_iterations": cap,

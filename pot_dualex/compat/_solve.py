@@ -6,7 +6,7 @@ from typing import Any
 from .._types import CostData
 from ._backends import library, needs_gradient
 from ._balanced import Solved, entropic, exact, is_exact
-from ._conventions import Style, histogram, matrix_data, style_of, tolerance_of, warn
+from ._conventions import Style, flattened, histogram, matrix_data, style_of, tolerance_of, warn
 from ._exact import check_num_threads, plan_of, start_from
 from ._gradients import tie_to_matrix, tie_to_weights
 from ._routing import HandOver, stands_in
@@ -131,16 +131,19 @@ def solve(
         raise HandOver("another method")
     if reason := why_not_ours((M, a, b), reg, c, reg_type, unbalanced, grad):
         raise HandOver(reason)
-    from ._results import result
+    from ._results import DeferredResult, result
 
     style = style_for(a, b, M)
     if is_exact(reg):
         check_num_threads(n_threads)
     cost = matrix_data(M)
+    a, b = flattened(a, cost), flattened(b, cost)
     solved = solve_balanced(
         a, b, cost, reg, reg_type, max_iter, tol, potentials_init, verbose, grad
     )
     fields = result_fields(
         solved, a, b, style, reg, grad, lambda value: tie_to_matrix(value, M, solved.parts, cost)
     )
+    if cost.kind in ("points", "grid"):
+        return DeferredResult(style, solved.parts, cost, **fields)
     return result(style, plan=plan_of(solved.parts, cost, style), **fields)
