@@ -14,6 +14,8 @@ from ._errors import ShapeError
 from ._types import METRICS, Array, CostData
 
 _MOST_LINES = 2**29
+# ``nan_to_num`` turns inf into the largest double, which leaves the potentials no room.
+_AS_GOOD_AS_INFINITE = np.finfo(np.float64).max / 8
 
 
 def _checked_metric(metric: str, known: Sequence[str]) -> str:
@@ -195,6 +197,20 @@ def weights(name: str, values: Any, cost: CostData, axis: int) -> Array | None:
     else:
         expected = f"{image} or ({length},) to match the grid"
     raise ShapeError(f"{name} must have shape {expected}, not {array.shape}")
+
+
+def with_values(cost: CostData, values: Array) -> CostData:
+    """A dense or sparse cost with other stored values."""
+    return cost._replace(arrays=(*cost.arrays[:-1], values))
+
+
+def forbidding_huge_entries(cost: CostData) -> CostData | None:
+    """The cost with inf for its entries near the largest double, or None if it has none."""
+    if cost.kind not in ("dense", "sparse"):
+        return None
+    values = cost.arrays[-1]
+    huge = (values > _AS_GOOD_AS_INFINITE) & np.isfinite(values)
+    return with_values(cost, np.where(huge, np.inf, values)) if huge.any() else None
 
 
 def stored_pairs(cost: CostData) -> tuple[Array, Array]:

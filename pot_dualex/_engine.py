@@ -6,7 +6,7 @@ from typing import Any
 from . import _native
 from ._arrays import mass_tolerance as default_mass_tolerance
 from ._arrays import number, thread_count, vector
-from ._costs import describe_invalid_entry, weights
+from ._costs import describe_invalid_entry, forbidding_huge_entries, weights, with_values
 from ._errors import CostError, InfeasibleError, RangeError
 from ._native import Outcome
 from ._progress import GapBar
@@ -18,7 +18,8 @@ Progress = bool | Callable[[Report], object] | None
 _SHRINK = 2.0**-64
 
 
-def _starting_potentials(potentials: Any, cost: CostData) -> tuple[Array, Array]:
+def starting_potentials(potentials: Any, cost: CostData) -> tuple[Array, Array]:
+    """``potentials_init``, checked against the cost's shape."""
     try:
         u, v = potentials
     except (TypeError, ValueError):
@@ -29,7 +30,7 @@ def _starting_potentials(potentials: Any, cost: CostData) -> tuple[Array, Array]
 
 def _solve_shrunk(a: Array | None, b: Array | None, cost: CostData, **options: Any) -> Outcome:
     """An exact solve of a cost whose entries overflowed the solver's sums."""
-    shrunk = cost._replace(arrays=(*cost.arrays[:-1], cost.arrays[-1] * _SHRINK))
+    shrunk = with_values(cost, cost.arrays[-1] * _SHRINK)
     options.update(method="auto", report=None, potentials=None, eps=options["eps"] * _SHRINK)
     small = _native.solve(a, b, shrunk, **options)
     value = small.value / _SHRINK
@@ -108,7 +109,7 @@ def solve(
     if time_limit is not None:
         options["time_limit"] = number("time_limit", time_limit)
     if potentials_init is not None:
-        options["potentials"] = _starting_potentials(potentials_init, cost)
+        options["potentials"] = starting_potentials(potentials_init, cost)
     a, b = weights("a", a, cost, 0), weights("b", b, cost, 1)
 
     bar = _add_report(options, progress, eps, rtol, None if reg is None else tol)
@@ -118,9 +119,12 @@ def solve(
     except (CostError, RangeError) as error:
         if isinstance(error, CostError) and (message := describe_invalid_entry(cost_name, cost)):
             raise CostError(message) from None
-        if reg is not None or cost.kind not in ("dense", "sparse"):
+        if reg is None and cost.kind in ("dense", "sparse"):
+            outcome = _solve_shrunk(a, b, cost, cancelled=cancelled, **options)
+        elif barred := forbidding_huge_entries(cost):
+            outcome = _native.solve(a, b, barred, method, cancelled=cancelled, **options)
+        if outcome is None or (reg is not None and outcome.status == "infeasible"):
             raise
-        outcome = _solve_shrunk(a, b, cost, cancelled=cancelled, **options)
     finally:
         if bar is not None:
             bar.close(outcome is not None and outcome.status in ("optimal", "converged"))

@@ -46,7 +46,7 @@ def dense_plan(
 def _stored_gibbs(gibbs: Gibbs, cost: CostData) -> tuple[Array, Array, Array]:
     i, j = stored_pairs(cost)
     slack = (gibbs.v[j] - cost.arrays[2]) + gibbs.u[i]
-    with np.errstate(invalid="ignore", under="ignore"):
+    with np.errstate(all="ignore"):  # a barrier gives -inf or NaN, and carries nothing
         mass = np.exp(slack * gibbs.alpha + (gibbs.s[i] + gibbs.t[j]))
     carried = mass > 0
     return i[carried], j[carried], mass[carried]

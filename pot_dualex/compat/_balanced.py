@@ -5,9 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _engine
+from .._arrays import number
+from .._costs import weights
 from .._types import Array, CostData, PlanParts
+from ._backends import to_numpy
 from ._exact import centred, pivot_cap, solve_exact
-from ._sinkhorn_solve import ErrorTable
+from ._sinkhorn_solve import ErrorTable, threshold
 
 
 class Solved(NamedTuple):
@@ -55,18 +58,20 @@ def entropic(
     """With ``reg_type`` ``"kl"`` or ``"entropy"``. ``potentials_init`` holds log scalings."""
     if max_iter is not None and not max_iter >= 0:
         raise ValueError(f"max_iter must be zero or more, not {max_iter}")
-    reg = float(reg)
+    reg = number("reg", to_numpy(reg), positive=True)
     if potentials_init is not None:
+        for axis, side in enumerate((a, b)):
+            weights("ab"[axis], side, cost, axis)  # checks the shape
         options["potentials_init"] = [
-            reg * np.where(w > 0, np.asarray(f, float) - _log(np.where(w > 0, w, 1)), 0)
-            for f, w in zip(potentials_init, (a, b), strict=True)
+            reg * np.where(w > 0, f - _log(np.where(w > 0, w, 1)), 0)
+            for f, w in zip(_engine.starting_potentials(potentials_init, cost), (a, b), strict=True)
         ]
     outcome = _engine.solve(
         a,
         b,
         cost,
         reg=reg,
-        tol=1e-9 if tol is None else tol,
+        tol=1e-9 if tol is None else threshold("tol", tol),
         max_iterations=1000 if max_iter is None else int(min(max_iter, 2**62)),
         progress=ErrorTable(None) if verbose else None,
         cost_name="M",

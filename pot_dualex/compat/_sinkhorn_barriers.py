@@ -4,22 +4,16 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._costs import forbidding_huge_entries, with_values
 from .._errors import InfeasibleError, RangeError
 from .._native import Outcome
 from .._plan import dense_plan
-from .._types import Array
 from ._conventions import warn
 from ._sinkhorn_solve import Problem
 
 Solver = Callable[[Problem], list[Outcome]]
 
-# ``nan_to_num`` turns inf into the largest double, which leaves the potentials no room.
-_AS_GOOD_AS_INFINITE = np.finfo(np.float64).max / 8
 _BARRIER_IN_REGS = 50.0
-
-
-def _with_values(problem: Problem, values: Array) -> Problem:
-    return problem._replace(cost=problem.cost._replace(arrays=(*problem.cost.arrays[:-1], values)))
 
 
 def _partial_plans(problem: Problem, solver: Solver) -> list[Outcome]:
@@ -30,7 +24,7 @@ def _partial_plans(problem: Problem, solver: Solver) -> list[Outcome]:
     price = costs.max() + np.ptp(costs) + _BARRIER_IN_REGS * problem.reg if costs.size else 0.0
     M[~allowed] = price
     outcomes = []
-    priced = solver(_with_values(problem, M))
+    priced = solver(problem._replace(cost=with_values(problem.cost, M)))
     for outcome, b in zip(priced, np.atleast_2d(problem.b), strict=True):
         plan = dense_plan(outcome.parts, problem.cost)
         outcome.history["marginal_error"][-1] = error = float(np.linalg.norm(plan.sum(axis=0) - b))
@@ -50,12 +44,10 @@ def solve_despite_barriers(problem: Problem, solver: Solver) -> tuple[Problem, l
     try:
         return problem, solver(problem)
     except RangeError:
-        values = problem.cost.arrays[-1]
-        huge = (values > _AS_GOOD_AS_INFINITE) & np.isfinite(values)
-        if not huge.any():
+        if (barred := forbidding_huge_entries(problem.cost)) is None:
             raise
     except InfeasibleError:
         if problem.cost.kind != "dense":
             raise
         return problem, _partial_plans(problem, solver)
-    return solve_despite_barriers(_with_values(problem, np.where(huge, np.inf, values)), solver)
+    return solve_despite_barriers(problem._replace(cost=barred), solver)

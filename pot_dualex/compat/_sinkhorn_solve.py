@@ -1,6 +1,7 @@
 """One call of a Sinkhorn function: POT's arguments in, solved problems out."""
 
 import math
+from numbers import Real
 from operator import length_hint
 from typing import Any, NamedTuple
 
@@ -72,6 +73,8 @@ def read_problem(a: Any, b: Any, M: Any, reg: Any, warmstart: Any) -> Problem:
     n, m = cost.shape
     rows = None if is_absent(a) else float64_array("a", a)
     columns = None if is_absent(b) else float64_array("b", b)
+    if rows is not None and rows.shape == (n, 1):
+        rows = rows.ravel()
     if rows is not None and rows.shape != (n,):
         raise ShapeError(f"a must have shape ({n},) to match the rows of M, not {rows.shape}")
     if columns is not None and columns.shape != (m,):
@@ -97,6 +100,11 @@ def iteration_cap(name: str, value: Any) -> int:
     if cap < 1:
         raise ValueError(f"{name} must be at least 1, not {value}")
     return int(min(cap, 2**62))
+
+
+def threshold(name: str, value: Any) -> float:
+    """The error to stop at. POT's users pass a negative one to run to the cap."""
+    return 0.0 if isinstance(value, Real) and float(value) < 0 else number(name, value)
 
 
 def starts_of(problem: Problem, warmstart: Any, unit: float) -> list[tuple[Array, Array] | None]:
@@ -159,7 +167,7 @@ def solve(
     """Solve for each b. Plain iterates without a start begin at the log scalings ``cold``."""
     a, b, cost, reg = problem[:4]
     plain = greedy or not extras.accelerate
-    tol, mass = number("stopThr", stopThr), float(a.sum())
+    tol, mass = threshold("stopThr", stopThr), float(a.sum())
     if mass > 1 + 1e-6:
         tol = max(tol / mass, min(tol, _REACHABLE))
     elif plain and mass > 0:

@@ -179,7 +179,7 @@ def test_no_nan_however_early_the_stop(method, accelerate, columns):
         ({"a": [0.5, 0.6]}, ValueError, "same sum"),
         ({"a": [1.0]}, ValueError, "a must have shape"),
         ({"numItermax": 0}, ValueError, "numItermax must be at least 1"),
-        ({"stopThr": -1}, ValueError, "stopThr must be"),
+        ({"stopThr": np.nan}, ValueError, "stopThr must be"),
         ({"warmstart": (HALVES, np.zeros(3))}, ValueError, "warmstart must have lengths"),
         ({"warmstart": ()}, ValueError, "warmstart must be a pair"),
         ({"warmstart": 1.0}, ValueError, "warmstart must be a pair"),
