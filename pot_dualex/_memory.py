@@ -22,15 +22,25 @@ def _memory_limit() -> float:
     return limit
 
 
-def new_matrix(shape: tuple[int, int], dtype: DTypeLike, what: str, instead: str) -> Array:
-    """A matrix of zeros, or a MemoryError that names its size and what to do ``instead``."""
-    size = shape[0] * shape[1] * np.dtype(dtype).itemsize
-    try:
-        if size <= _ALWAYS_FITS or size <= _memory_limit():
-            return np.zeros(shape, dtype)
-    except MemoryError:
-        pass
-    raise MemoryError(
+def _too_large(shape: tuple[int, int], size: int, what: str, instead: str) -> MemoryError:
+    return MemoryError(
         f"{what} of {shape[0]} x {shape[1]} entries needs {size / 1e9:.1f} GB, "
         f"which does not fit in memory: {instead}"
     )
+
+
+def check_fits(shape: tuple[int, int], dtype: DTypeLike, what: str, instead: str) -> int:
+    """A matrix's size in bytes, or a MemoryError that names it and what to do ``instead``."""
+    size = shape[0] * shape[1] * np.dtype(dtype).itemsize
+    if size > _ALWAYS_FITS and size > _memory_limit():
+        raise _too_large(shape, size, what, instead)
+    return size
+
+
+def new_matrix(shape: tuple[int, int], dtype: DTypeLike, what: str, instead: str) -> Array:
+    """A matrix of zeros, or the error of `check_fits`."""
+    size = check_fits(shape, dtype, what, instead)
+    try:
+        return np.zeros(shape, dtype)
+    except MemoryError:
+        raise _too_large(shape, size, what, instead) from None

@@ -8,7 +8,8 @@ from ot.backend import get_backend
 from ot.utils import LazyTensor, OTResult
 
 from .._costs import is_sparse
-from .._plan import dense_plan, multiply, sparse_plan
+from .._memory import check_fits
+from .._plan import dense_plan, is_listed, multiply, sparse_plan
 from .._types import Array, CostData, PlanParts
 from ._conventions import Style
 from ._dist import distances
@@ -20,8 +21,22 @@ def _backend(style: Style) -> Any:
 
 def result(style: Style, **fields: Any) -> Any:
     """An ``OTResult``."""
-    kind = SparseResult if is_sparse(fields.get("plan")) else OTResult
+    kind = OTResult
+    if is_sparse(fields.get("plan")):
+        kind = SparseResult
+    elif is_sparse(fields.get("sparse_plan")):
+        kind = LazyResult
     return kind(backend=_backend(style), **fields)
+
+
+class LazyResult(OTResult):  # type: ignore[misc]
+    """The result of a lazy exact solve, which refuses a dense plan that cannot fit."""
+
+    @property
+    def plan(self) -> Any:
+        sparse = self.sparse_plan
+        check_fits(sparse.shape, sparse.dtype, "a dense plan", "use sparse_plan")
+        return sparse.toarray()
 
 
 class SparseResult(OTResult):  # type: ignore[misc]
@@ -45,6 +60,8 @@ class DeferredResult(OTResult):  # type: ignore[misc]
 
     @cached_property
     def plan(self) -> Any:
+        instead = "use sparse_plan" if is_listed(self._parts) else "use transport() and apply()"
+        check_fits(self._cost.shape, self._style.plan_dtype, "a dense plan", instead)
         return self._style.array(dense_plan(self._parts, self._cost, self._style.plan_dtype))
 
     @cached_property

@@ -51,7 +51,7 @@ def sinkhorn(
     warmstart : pair of array_like, optional
         Log scalings; for the stabilized and epsilon-scaling methods, ``reg`` times those.
     threads, progress, time_limit
-        As for :func:`transport`.
+        As for :func:`transport`. With ``verbose``, the table takes the place of the bar.
     accelerate : bool
         False gives POT's own iterates.
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import number, thread_count
+from .._memory import check_fits
 from .._native import Outcome
 from .._plan import dense_plan
 from .._types import Array
@@ -143,6 +144,9 @@ def run(
     if method is None:
         raise ValueError(f"Unknown method '{name}'. Choose from {', '.join(METHODS)}.")
     problem = read_problem(*arrays, warmstart)
+    if wants_plan and problem.b.ndim == 1 and problem.cost.kind in ("points", "grid"):
+        instead = "use sinkhorn2, or transport(reg=...) and apply()"
+        check_fits(problem.cost.shape, problem.style.plan_dtype, "a dense plan", instead)
     cap = iteration_cap("numItermax", numItermax)
     starts = starts_of(problem, warmstart, problem.reg if method.in_cost_units else 1.0)
     period, greedy, staged = method.period, key == "greenkhorn", key == "sinkhorn_epsilon_scaling"

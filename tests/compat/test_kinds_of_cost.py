@@ -8,7 +8,7 @@ import pytest
 from scipy.sparse import coo_array
 
 import pot_dualex
-from pot_dualex import Grid, Points
+from pot_dualex import Grid, Points, _memory
 
 CELLS = np.indices((3, 4)).reshape(2, -1).T.astype(float)
 DENSE = ot.dist(CELLS)
@@ -99,3 +99,20 @@ def test_bfloat16_weights_may_differ_by_their_rounding():
     ):
         assert value.dtype == torch.bfloat16
         assert float(value) == pytest.approx(1, abs=1e-2)
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_a_result_refuses_a_plan_that_cannot_fit(lazy, monkeypatch):
+    monkeypatch.setattr(_memory, "_memory_limit", lambda: 1e9)
+    line = np.arange(20000.0)[:, None]
+    result = pot_dualex.solve_sample(line, line + 1, lazy=lazy)
+    with pytest.raises(MemoryError, match=r"3\.2 GB.*use sparse_plan$"):
+        _ = result.plan
+    assert result.sparse_plan.diagonal().sum() == pytest.approx(1)
+
+
+def test_sinkhorn_refuses_a_plan_that_cannot_fit_before_it_solves():
+    reports = []
+    with pytest.raises(MemoryError, match="use sinkhorn2"):
+        pot_dualex.sinkhorn([], [], Grid((2000, 2000)), 1.0, progress=reports.append)
+    assert not reports
