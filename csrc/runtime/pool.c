@@ -30,7 +30,7 @@ struct pdx_pool {
     pthread_mutex_t lock; /* guards all below; `round` and `unfinished` are also spun on */
     pthread_cond_t posted, finished;
     int round, unfinished;
-    bool closing, spin;
+    bool closing;
     pdx_task run;
     void *context;
     int workers, tasks, next_task;
@@ -47,7 +47,7 @@ static inline void relax(void) {
 /* Spins, for a short while at most, until (*word == value) is `wanted`. Enters and leaves locked.
  */
 static void spin_until(pdx_pool *pool, const int *word, int value, bool wanted) {
-    if (!pool->spin || (*word == value) == wanted) return;
+    if ((*word == value) == wanted) return;
     pthread_mutex_unlock(&pool->lock);
     const double until = pdx_elapsed(pool->rt) + SPIN_SECONDS;
     while ((__atomic_load_n(word, __ATOMIC_RELAXED) == value) != wanted &&
@@ -106,7 +106,6 @@ static void grow(pdx_pool *pool, int size) {
     if (pool->size >= size || pool->refused) return;
     if (!pool->synchronised) pool->synchronised = synchronise(pool);
     pool->refused = !pool->synchronised;
-    pool->cpus = pdx_usable_cpus();
     sigset_t all, before; /* signals belong to the caller's threads */
     sigfillset(&all);
     pthread_sigmask(SIG_SETMASK, &all, &before);
@@ -129,9 +128,12 @@ int pdx_workers(pdx_runtime *rt, int tasks, double work) {
         rt->pool = pdx_outlast(rt, PDX_ZEROS(rt, pdx_pool, 1));
         rt->pool->rt = rt;
         rt->pool->size = 1;
+        rt->pool->cpus = pdx_usable_cpus();
     }
     rt->pool->work_seen += work;
-    return rt->pool->work_seen < WORK_TO_START ? 1 : PDX_MIN((int)deserved, rt->control.threads);
+    if (rt->pool->work_seen < WORK_TO_START) return 1;
+    /* Threads beyond the CPUs would only take turns. */
+    return PDX_MIN((int)deserved, PDX_MIN(rt->control.threads, rt->pool->cpus));
 }
 
 /* Waits for the other workers' last tasks, with an eye on interrupts. Enters and leaves locked. */
@@ -160,7 +162,6 @@ void pdx_parallel(pdx_runtime *rt, int workers, int tasks, pdx_task run, void *c
         pool->workers = workers;
         pool->tasks = tasks;
         pool->next_task = 0;
-        pool->spin = pool->size <= pool->cpus;
         __atomic_store_n(&pool->unfinished, tasks, __ATOMIC_RELAXED);
         __atomic_add_fetch(&pool->round, 1, __ATOMIC_RELAXED);
         pthread_cond_broadcast(&pool->posted);

@@ -5,6 +5,7 @@
 #include <pthread.h>
 
 #include "problems.h"
+#include "runtime/runtime.h"
 
 static long allocations, failing = -1, live;
 static int thread_parts_left = -1; /* locks, conditions and threads; negative is no limit */
@@ -115,7 +116,8 @@ static void refuse_threads(const sample *s) {
     const pdx_settings settings = settings_for(0, 3);
     pdx_result expected, result;
     CHECK(pdx_solve(&s->problem, &settings, &expected) == PDX_OK);
-    for (int allowed = 0; allowed < 5; allowed++) {
+    const int helpers = PDX_MIN(3, pdx_usable_cpus()) - 1; /* after a lock and two conditions */
+    for (int allowed = 0; helpers && allowed < 3 + helpers; allowed++) {
         thread_parts_left = allowed;
         refused = false;
         CHECK(pdx_solve(&s->problem, &settings, &result) == PDX_OK);

@@ -50,7 +50,7 @@ static void meet(void *context, int task, int worker) {
 static void tasks_run_at_the_same_time(pdx_runtime *rt, void *unused) {
     (void)unused;
     int absent = 3;
-    CHECK(pdx_workers(rt, 3, MUCH_WORK) == 3);
+    CHECK(pdx_workers(rt, 3, MUCH_WORK) == PDX_MIN(3, pdx_usable_cpus()));
     pdx_parallel(rt, 3, 3, meet, &absent);
     CHECK(absent == 0);
 }
