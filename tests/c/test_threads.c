@@ -1,6 +1,13 @@
 /* Solves that are large enough for threads, and for every stage. */
 #include "problems.h"
 
+/* ThreadSanitizer is slow, and has nothing to find in work on one thread. */
+#ifdef __SANITIZE_THREAD__
+#define ONLY_RACES true
+#else
+#define ONLY_RACES false
+#endif
+
 static void check_no_time(const sample *s, int way) {
     pdx_settings settings = settings_for(way, 2);
     pdx_result result;
@@ -14,11 +21,13 @@ static void check_threads(const sample *s, int way) {
     pdx_settings one = settings_for(way, 1), three = settings_for(way, 3);
     if (ways[way].max_passes > 0) one.max_passes = three.max_passes = 8;
     pdx_result serial, parallel;
-    must_solve(s, &one, &serial);
     must_solve(s, &three, &parallel);
-    check_result(s, &three, &parallel);
-    CHECK_THAT(same_bits(s, &serial, &parallel), "%s", serial.method);
-    pdx_free_result(&serial);
+    if (!ONLY_RACES) {
+        must_solve(s, &one, &serial);
+        check_result(s, &three, &parallel);
+        CHECK_THAT(same_bits(s, &serial, &parallel), "%s", serial.method);
+        pdx_free_result(&serial);
+    }
     pdx_free_result(&parallel);
 }
 
@@ -27,7 +36,7 @@ int main(void) {
         sample large = new_sample((sample_kind)kind, LARGE_SIDE, kind % 2);
         for (int way = 0; way < COUNT_OF(ways); way++)
             if (way < STAGED_WAYS || kind == DENSE) check_threads(&large, way);
-        for (int way = 0; way < STAGED_WAYS; way++) check_no_time(&large, way);
+        for (int way = 0; way < STAGED_WAYS && !ONLY_RACES; way++) check_no_time(&large, way);
         free_sample(&large);
     }
     return 0;

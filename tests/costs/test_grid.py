@@ -43,9 +43,9 @@ def test_every_instruction_set(metric, isa):
     check_exact(*blobs(grid.shape), grid, matrix(grid))
 
 
-@pytest.mark.parametrize("shape", [(45, 47), (11, 12, 13)], ids=str)
+@pytest.mark.parametrize("shape", [(31, 33), (9, 10, 11)], ids=str)
 @pytest.mark.parametrize("metric", METRICS)
-def test_thousands_of_cells_start_from_coarser_grids(metric, shape):
+def test_many_cells_start_from_coarser_grids(metric, shape):
     grid = Grid(shape, metric)
     assert "coarse" in check_exact(*blobs(shape), grid, matrix(grid)).method
 

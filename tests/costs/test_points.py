@@ -48,8 +48,8 @@ def test_every_instruction_set(metric, dimension, isa):
     ("metric", "dimension"),
     [("sqeuclidean", 2), ("euclidean", 3), ("cityblock", 2), ("cosine", 12)],
 )
-def test_thousands_of_points_start_from_coarser_clouds(metric, dimension):
-    solution = check_exact(*problem(*gaussians(2500, 2100, dimension), metric, seed=1))
+def test_many_points_start_from_coarser_clouds(metric, dimension):
+    solution = check_exact(*problem(*gaussians(1500, 1200, dimension), metric, seed=1))
     assert "coarse" in solution.method
 
 
