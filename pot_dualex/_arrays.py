@@ -9,6 +9,7 @@ import numpy as np
 from ._errors import ShapeError
 from ._types import Array
 
+_MOST_QUICK_ENTRIES = 1 << 16
 _FLOAT64, _FLOAT32 = np.dtype(np.float64), np.dtype(np.float32)
 
 
@@ -107,3 +108,10 @@ def thread_count(threads: Any) -> int:
     if count < 1:
         raise ValueError(f"threads must be at least 1, not {count}")
     return min(count, 4096)
+
+
+def is_small_and_ready(a: Any, b: Any, shape: tuple[int, ...]) -> bool:
+    """Whether to skip `_engine`, whose checks and copies take as long as a small solve."""
+    if not (is_ready(a) and is_ready(b) and a.ndim == b.ndim == 1):
+        return False
+    return shape == (len(a), len(b)) and 0 < len(a) * len(b) <= _MOST_QUICK_ENTRIES

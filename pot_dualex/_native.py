@@ -55,7 +55,7 @@ _CODES = {
 NORMS = {"l1": lib.PDX_NORM_1, "l2": lib.PDX_NORM_2, "max": lib.PDX_NORM_MAX}
 _FLOAT64, _INT32 = np.dtype(np.float64), np.dtype(np.int32)
 _REPORT = np.dtype([(name, np.float64) for name in Report._fields])
-_VALUE: Callable[[Any], float] = operator.attrgetter("value")
+_VALUE: Callable[[Any], float] = operator.attrgetter("value_linear")
 _DOUBLES, _PROBLEM, _RESULT = map(ffi.typeof, ("double[]", "pdx_problem *", "pdx_result *"))
 
 
@@ -245,13 +245,16 @@ def solve(
         lib.pdx_free_result(result)
 
 
-def _solve_plainly(a: Array, b: Array, cost: CostData, read: Callable[[Any], _T]) -> _T | None:
+def _solve_plainly(
+    a: Array, b: Array, cost: CostData, read: Callable[[Any], _T], settings: Any = _DEFAULTS
+) -> _T | None:
     result = ffi.new(_RESULT)
     try:
-        code = lib.pdx_solve(_problem(a, b, cost), _DEFAULTS, result)
+        code = lib.pdx_solve(_problem(a, b, cost), settings, result)
         if code == lib.PDX_ERROR_INTERRUPTED:
             _check(code, result.message)
-        return read(result) if code == lib.PDX_OK and result.status == lib.PDX_OPTIMAL else None
+        solved = code == lib.PDX_OK and result.status in (lib.PDX_OPTIMAL, lib.PDX_CONVERGED)
+        return read(result) if solved else None
     finally:
         lib.pdx_free_result(result)
 
@@ -262,6 +265,12 @@ def optimal_value(a: Array, b: Array, cost: CostData) -> float | None:
     None if the problem is invalid or has no optimum: `solve` then says why.
     """
     return _solve_plainly(a, b, cost, _VALUE)
+
+
+def converged_value(a: Array, b: Array, cost: CostData, **fields: float) -> float | None:
+    """As `optimal_value`, for the cost of an entropic plan with these members of the settings."""
+    settings, _ = _new_settings("auto", None, None, None, 0, fields)
+    return _solve_plainly(a, b, cost, _VALUE, settings)
 
 
 def optimum(a: Array, b: Array, cost: CostData) -> tuple[float, Array, Array, PlanParts] | None:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _engine, _native
-from .._arrays import is_ready
+from .._arrays import is_ready, is_small_and_ready
 from .._errors import InfeasibleError, MassError, ShapeError
 from .._plan import dense_plan, sparse_plan
 from .._types import Array, CostData, PlanParts
@@ -15,7 +15,6 @@ from ._conventions import MismatchError, Style, warn
 
 INFEASIBLE, OPTIMAL, CAPPED = 0, 1, 3
 DEFAULT_CAP = 100000
-_MOST_QUICK_ENTRIES = 1 << 16
 
 
 class Answer(NamedTuple):
@@ -61,16 +60,9 @@ def start_from(potentials: Any) -> Any:
     return to_numpy(potentials)
 
 
-def _is_small_and_ready(a: Any, b: Any, shape: tuple[int, ...]) -> bool:
-    """Whether to skip `_engine`, whose checks and copies take as long as a small solve."""
-    if not (is_ready(a) and is_ready(b) and a.ndim == b.ndim == 1):
-        return False
-    return shape == (len(a), len(b)) and 0 < len(a) * len(b) <= _MOST_QUICK_ENTRIES
-
-
 def quick_value(a: Any, b: Any, M: Any) -> float | None:
     """The optimum of a small problem that needs no conversion, error or warning; else None."""
-    if is_ready(M) and _is_small_and_ready(a, b, M.shape):
+    if is_ready(M) and is_small_and_ready(a, b, M.shape):
         return _native.optimal_value(a, b, CostData("dense", M.shape, (M,)))
     return None
 
@@ -86,7 +78,7 @@ def solve_exact(
 ) -> Answer:
     """Solve with `_engine.solve`'s options. The caller issues the answer's warning."""
     plain = max_iterations < 0 and potentials_init is None and not options
-    if plain and _is_small_and_ready(a, b, cost.shape) and (found := _native.optimum(a, b, cost)):
+    if plain and is_small_and_ready(a, b, cost.shape) and (found := _native.optimum(a, b, cost)):
         return Answer(*found)
     options.update(max_iterations=max_iterations, potentials_init=potentials_init)
     try:

@@ -5,7 +5,10 @@ from typing import Any
 from .._engine import Progress
 from ._routing import stands_in
 from ._sinkhorn_methods import run
-from ._sinkhorn_solve import Extras
+from ._sinkhorn_solve import Extras, quick_value
+
+# From `numItermax` to the extras.
+_SINKHORN2_DEFAULTS = (1000, 1e-9, False, False, False, None, Extras(None, False, None, True))
 
 
 @stands_in("bregman.sinkhorn")
@@ -91,6 +94,9 @@ def sinkhorn2(
     """
     extras = Extras(threads, progress, time_limit, accelerate)
     common = numItermax, stopThr, verbose, log, warn, warmstart, extras
+    usual = warmstart is None and (method, common) == ("sinkhorn", _SINKHORN2_DEFAULTS)
+    if usual and (value := quick_value(a, b, M, reg, *_SINKHORN2_DEFAULTS[:2])) is not None:
+        return value
     return run(method, (a, b, M, reg), *common, kwargs, wants_plan=False)
 
 

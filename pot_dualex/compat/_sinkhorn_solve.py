@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _engine
-from .._arrays import float64_array, number
+from .. import _engine, _native
+from .._arrays import float64_array, is_ready, is_small_and_ready, number
 from .._errors import ShapeError
 from .._native import NORMS, Outcome
 from .._types import Array, CostData, Report
@@ -18,6 +18,7 @@ from ._routing import HandOver
 
 # POT checks no totals, so scripts get by with weights that were rounded to a few digits.
 _LEAST_MASS_TOLERANCE = 1e-4
+_UNIT_MASS = 1 + 1e-6
 _REACHABLE = 1e-13  # relative to the total
 _FLOAT64 = Style(np.dtype(np.float64))
 
@@ -168,7 +169,7 @@ def solve(
     a, b, cost, reg = problem[:4]
     plain = greedy or not extras.accelerate
     tol, mass = threshold("stopThr", stopThr), float(a.sum())
-    if mass > 1 + 1e-6:
+    if mass > _UNIT_MASS:
         tol = max(tol / mass, min(tol, _REACHABLE))
     elif plain and mass > 0:
         tol /= mass
@@ -200,6 +201,21 @@ def solve(
             spent = outcomes[-1].history["seconds"][-1]
             options["time_limit"] = max(options["time_limit"] - spent, 0.0)
     return outcomes
+
+
+def quick_value(a: Any, b: Any, M: Any, reg: Any, cap: int, tol: float) -> np.float64 | None:
+    """The cost of a small problem that needs no conversion, error or warning; else None."""
+    if not (
+        isinstance(reg, float) and reg > 0 and is_ready(M) and is_small_and_ready(a, b, M.shape)
+    ):
+        return None
+    if not sum(a.tolist()) <= _UNIT_MASS:
+        return None
+    cost = CostData("dense", M.shape, (M,))
+    value = _native.converged_value(
+        a, b, cost, reg=reg, tol=tol, max_iterations=cap, norm=NORMS["l2"]
+    )
+    return None if value is None else np.float64(value)
 
 
 def warn_if_unconverged(outcomes: list[Outcome]) -> None:

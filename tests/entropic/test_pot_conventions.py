@@ -237,3 +237,11 @@ def test_several_b_share_their_passes():
     sinkhorn2(a, B, M, REG, progress=reports.append)
     apart = sum(pot_dualex.transport(a, column, M, reg=REG).passes for column in B.T)
     assert len(reports) < apart / 3
+
+
+@pytest.mark.parametrize("mass", [1e-9, 1.0, 1e6])
+@pytest.mark.parametrize("reg", [1.0, 1e-3])
+def test_asking_for_the_log_changes_no_bit_of_the_value(mass, reg):
+    value = sinkhorn2(mass * a, mass * b, M, reg)
+    logged, _ = sinkhorn2(mass * a, mass * b, M, reg, log=True)
+    assert value == logged and type(value) is type(logged)
