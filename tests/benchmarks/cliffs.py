@@ -66,12 +66,14 @@ _COSTS = {
     "far-clusters": _far_clusters,
     "heavy-costs": lambda rng, n, m: rng.lognormal(0, 5, (n, m)),
     "barrier": _barrier,
+    "triangle": lambda rng, n, m: np.where(np.tri(n, m, -1), 1e6, rng.random((n, m))),
 }
 CLIFFS = {name: partial(_problem, make_cost) for name, make_cost in _COSTS.items()}
 CLIFFS |= {
     "constant-uniform": partial(_uniform, CLIFFS["constant"]),
     "zero-one-uniform": partial(_uniform, CLIFFS["zero-one"]),
     "product-uniform": partial(_uniform, CLIFFS["product"]),
+    "triangle-uniform": partial(_uniform, CLIFFS["triangle"]),
     "heavy-weights": _heavy_weights,
     "identical": _identical,
     "5x100k": lambda n=100_000: _problem(_cloud_cost, 5, n),

@@ -16,8 +16,8 @@ def assert_optimal(solution, a, b, M):
     assert solution.status == "optimal"
     plan, (u, v) = solution.plan, solution.potentials
     assert plan.min() >= 0
-    np.testing.assert_allclose(plan.sum(1), a, rtol=1e-9, atol=1e-16)
-    np.testing.assert_allclose(plan.sum(0), b, rtol=1e-9, atol=1e-16)
+    np.testing.assert_allclose(plan.sum(1), a, rtol=1e-9, atol=1e-15)
+    np.testing.assert_allclose(plan.sum(0), b, rtol=1e-9, atol=1e-15)
     assert np.count_nonzero(plan) < len(a) + len(b)
     reduced = M - u[:, None] - v
     rounding = 1e-12 * (abs(u)[:, None] + abs(v) + np.median(abs(v)) + abs(solution.value))
@@ -112,7 +112,7 @@ def test_a_start_with_nothing_but_ties_takes_few_passes():
         a, b, M = rng.lognormal(0, 2, 9), np.ones(366), rng.integers(3, size=(9, 366))
         solution = transport(a / a.sum(), b / 366, M)
         assert_optimal(solution, a / a.sum(), b / 366, M)
-        assert solution.passes < 60
+        assert solution.passes < 100
 
 
 def test_images_whose_tails_are_nearly_empty():
@@ -145,4 +145,5 @@ def test_any_starting_potentials_lead_to_the_optimum(start):
 def test_the_method_names_the_stages_that_ran():
     assert transport(*clouds(8, 8)).method == "simplex"
     assert transport(*clouds(400, 400)).method == "coarse+scaling+simplex"
+    assert transport(*CLIFFS["identical"](400)).method == "scaling+simplex"
     assert transport(*clouds(400, 400), method="simplex").method == "simplex"

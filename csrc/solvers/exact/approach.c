@@ -138,6 +138,8 @@ bool pdx_prepare_start(pdx_run *run, const double *v, pdx_pairs known, double sc
                          .width = pdx_alloc_filled(rt, run->n + run->m, 1)};
     const double bound = pick_candidates(run, start, scale);
     if (bound == (double)INFINITY) return false;
-    if (approach == PDX_BALANCED) improve(run, start, bound);
+    /* With nothing but ties and no coarse plan to follow, any flow on the pairs is as good. */
+    start->scaled = approach == PDX_BALANCED && (start->tied < 1 || known.count > 0);
+    if (start->scaled) improve(run, start, bound);
     return true;
 }

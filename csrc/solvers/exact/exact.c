@@ -9,8 +9,9 @@
 
 /* Sizes, in rows and columns together. */
 #define COARSEN_ABOVE 48
-#define ALWAYS_COARSEN_ABOVE 400
-#define BALANCE_ABOVE 400
+#define LARGE_ABOVE 400
+
+#define CHEAP_PASS 1e6 /* entries: up to here, a look at the cold start costs little */
 
 #define VALUE_AT_RISK 0x1p14 /* potentials over costs */
 #define PLAN_AT_RISK 0x1p26
@@ -21,7 +22,8 @@ typedef struct {
     double scale; /* the costs that matter are about this large; infinite if that is not known */
 } guess;
 
-static void solve_from(pdx_run *run, guess from, pdx_approach approach, bool rough) {
+/* Returns whether scaling took part. */
+static bool solve_from(pdx_run *run, guess from, pdx_approach approach, bool rough) {
     const int64_t mark = pdx_mark(run->rt);
     pdx_start start;
     if (pdx_prepare_start(run, from.v, from.pairs, from.scale, approach, &start)) {
@@ -31,6 +33,7 @@ static void solve_from(pdx_run *run, guess from, pdx_approach approach, bool rou
         run->status = PDX_INFEASIBLE;
     }
     pdx_release(run->rt, mark);
+    return start.scaled;
 }
 
 static guess cold_guess(pdx_run *run, double scale) {
@@ -61,7 +64,7 @@ static bool is_large(const pdx_run *run, double lines) {
 }
 
 static pdx_approach approach_for(const pdx_run *run) {
-    return is_large(run, BALANCE_ABOVE) ? PDX_BALANCED : PDX_AS_GIVEN;
+    return is_large(run, LARGE_ABOVE) ? PDX_BALANCED : PDX_AS_GIVEN;
 }
 
 static guess first_guess(pdx_run *run);
@@ -105,7 +108,7 @@ static guess coarse_guess(pdx_run *run) {
 
 static guess first_guess(pdx_run *run) {
     if (run->cost->ops->coarsen && is_large(run, COARSEN_ABOVE) && !pdx_limit_reached(run) &&
-        (is_large(run, ALWAYS_COARSEN_ABOVE) || !pdx_cold_start_is_near(run))) {
+        (run->cost->entries > CHEAP_PASS || !pdx_cold_start_is_near(run))) {
         const guess coarse = coarse_guess(run);
         if (coarse.v) return coarse;
     }
@@ -115,9 +118,8 @@ static guess first_guess(pdx_run *run) {
 /* A cold start is the remedy for lost digits. */
 static void solve_and_check(pdx_run *run, guess from) {
     const pdx_approach approach = approach_for(run);
-    if (approach == PDX_BALANCED) pdx_enter_stage(run, "scaling");
+    if (solve_from(run, from, approach, false)) pdx_enter_stage(run, "scaling");
     pdx_enter_stage(run, "simplex");
-    solve_from(run, from, approach, false);
     double scale;
     if (run->status == PDX_OPTIMAL && digits_lost(run, &scale))
         solve_from(run, cold_guess(run, scale), approach, false);
@@ -132,7 +134,7 @@ void pdx_finish_exact(pdx_run *run, const double *v) {
 
 static void solve_as_given(pdx_run *run) {
     /* A poor start would cost many times the coarse problem that it saves. */
-    const bool has_choice = run->cost->ops->coarsen && is_large(run, ALWAYS_COARSEN_ABOVE);
+    const bool has_choice = run->cost->ops->coarsen && is_large(run, LARGE_ABOVE);
     const double *start = run->start_v && has_choice ? pdx_useful_start(run) : run->start_v;
     if (start) {
         pdx_finish_exact(run, start);
@@ -179,7 +181,7 @@ static void solve_merged(pdx_run *run, pdx_coarsening merged) {
 }
 
 void pdx_solve_exact(pdx_run *run) {
-    if (run->cost->ops->distinct && is_large(run, ALWAYS_COARSEN_ABOVE))
+    if (run->cost->ops->distinct && is_large(run, LARGE_ABOVE))
         solve_merged(run, run->cost->ops->distinct(run->rt, run->cost));
     else
         solve_as_given(run);

@@ -6,7 +6,8 @@
 #include "solvers/exact/simplex.h"
 
 #define GROWTH 4
-#define LEAST_STEP 0x1p-44
+#define LEAP 0x1p32 /* from below rounding, this still ends far below the costs */
+#define STEPS_BEFORE_LEAP 3
 #define LARGEST_RADIUS 0x1p990
 /* Unmoved mass below the first is rounding. Below the second it may be, so it is worth a few more
  * steps of growth but never a barrier. */
@@ -80,10 +81,7 @@ static double cross_the_cut(finish *f) {
     run->passes += cut->work / run->cost->work;
     double nearest = INFINITY;
     for (pdx_pair *pair = found.pairs; pair < found.pairs + found.count; pair++) {
-        /* A step that these two potentials round away would change nothing. */
-        const double u = f->u[rows[pair->row]],
-                     felt = LEAST_STEP * (fabs(u) + fabs(f->v[pair->column]));
-        nearest = fmin(nearest, fmin(fmax(f->least[pair->row] - u, felt), 0x1p1023));
+        nearest = fmin(nearest, fmin(f->least[pair->row] - f->u[rows[pair->row]], 0x1p1023));
         *pair = (pdx_pair){rows[pair->row], columns[pair->column], pair->cost};
     }
     /* A difference that overflowed must not pass for a forbidden pair. */
@@ -134,7 +132,7 @@ static void iterate(finish *f, pdx_start start) {
     pdx_run *run = f->run;
     const bool watched = !start.rough && (!pdx_wants_exact(run) || run->rt->control.progress);
     double unmoved_before = INFINITY;
-    int little_steps = 0;
+    int little_steps = 0, stuck_steps = 0;
     for (;;) {
         const int64_t pivots_before = f->simplex.pivots;
         const bool optimised = pdx_optimise(&f->simplex);
@@ -170,9 +168,13 @@ static void iterate(finish *f, pdx_start start) {
         if (moved || !few) continue;
         const bool stuck = added == 0 && f->simplex.pivots == pivots_before;
         const double nearest = stuck ? cross_the_cut(f) : 0;
+        /* Stuck again and again, the box is so small that the potentials round it away. */
+        stuck_steps = stuck ? stuck_steps + 1 : 0;
+        const double leap = stuck_steps > STEPS_BEFORE_LEAP ? LEAP * f->simplex.radius : 0;
         if (isfinite(nearest)) {
             /* Growth that has stopped helping would only run the potentials out of range. */
-            if (added == 0 || f->simplex.radius < 0x1p30 * start.slack) grow_box(f, nearest);
+            if (added == 0 || f->simplex.radius < 0x1p30 * start.slack)
+                grow_box(f, fmax(nearest, leap));
         } else if (unmoved <= run->mass_doubt) {
             price_all_pairs(f);
             break;

@@ -12,6 +12,7 @@ typedef struct {
     double tied;     /* the share of them that have none */
     double *width;   /* by line, rows first: its own typical reduced cost, relative to that */
     double radius;   /* about how far the potentials are from the optimum */
+    bool scaled;     /* scaling has improved the potentials */
     bool rough;      /* a coarse problem: a plan that few pairs could improve will do */
 } pdx_start;
 

@@ -3,7 +3,9 @@
 #include "cost/select.h"
 #include "runtime/order.h"
 
-#define MUCH_MASS 0.4    /* random costs give 0.5 to 0.6 */
+#define MUCH_MASS 0.4 /* random costs give 0.5 to 0.6 */
+#define NEARLY_ALL_MASS 0.95
+#define TALL 4           /* rows for each column: so many fill the columns whatever the start */
 #define ALIKE 0.8        /* of the comparisons; random costs give half */
 #define WELL_SPREAD 0.55 /* optimal potentials give about 0.7 */
 #define COMPARED_COLUMNS 4
@@ -55,6 +57,7 @@ static double mass_carried(pdx_run *run, pdx_pairs cheapest) {
 }
 
 bool pdx_cold_start_is_near(pdx_run *run) {
+    if (run->n > TALL * (double)run->m) return false;
     pdx_runtime *rt = run->rt;
     const int64_t mark = pdx_mark(rt);
     const pdx_pairs cheapest = cheapest_pairs(run, PDX_ZEROS(rt, double, run->m));
@@ -64,7 +67,8 @@ bool pdx_cold_start_is_near(pdx_run *run) {
             twins++, alike += is_alike(run->cost, pair->row, latest_row[pair->column] - 1);
         latest_row[pair->column] = pair->row + 1;
     }
-    const bool near = mass_carried(run, cheapest) > MUCH_MASS && alike < ALIKE * twins;
+    const double carried = mass_carried(run, cheapest);
+    const bool near = carried > NEARLY_ALL_MASS || (carried > MUCH_MASS && alike < ALIKE * twins);
     pdx_release(rt, mark);
     return near;
 }
