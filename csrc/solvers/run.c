@@ -40,6 +40,14 @@ static void for_each_block(pdx_runtime *rt, pdx_plan *plan, bool keep) {
 
 void pdx_free_plan(pdx_runtime *rt, pdx_plan *plan) { for_each_block(rt, plan, false); }
 
+pdx_gibbs pdx_copy_gibbs(const pdx_run *run, const pdx_gibbs *gibbs) {
+    pdx_runtime *rt = run->rt;
+    return (pdx_gibbs){gibbs->alpha, PDX_COPY(rt, double, gibbs->u, run->n),
+                       PDX_COPY(rt, double, gibbs->v, run->m),
+                       PDX_COPY(rt, double, gibbs->s, run->n),
+                       PDX_COPY(rt, double, gibbs->t, run->m)};
+}
+
 void pdx_offer_plan(pdx_run *run, pdx_plan *plan, double value) {
     const bool better = value < run->value;
     if (better) {
@@ -100,7 +108,7 @@ void pdx_record(pdx_run *run, double objective, double marginal_error) {
 
 bool pdx_gap_closed(pdx_run *run) {
     /* The margin keeps the rule true after both bounds are scaled back by the mass. */
-    const double allowed = fmax(run->eps, run->settings->rtol * fabs(run->value));
+    const double allowed = pdx_allowed_gap(run, run->value);
     const double gap = run->value - run->lower_bound;
     if (pdx_wants_exact(run) || !isfinite(gap) || gap + 0x1p-48 * fabs(run->value) > allowed)
         return false;

@@ -61,6 +61,7 @@ void pdx_enter_stage(pdx_run *run, const char *name);
  * best. It must have marginals a and b, and cost `value`. Clears *plan. */
 void pdx_offer_plan(pdx_run *run, pdx_plan *plan, double value);
 void pdx_free_plan(pdx_runtime *rt, pdx_plan *plan);
+pdx_gibbs pdx_copy_gibbs(const pdx_run *run, const pdx_gibbs *gibbs);
 /* Copies potentials with u_i + v_j <= C_ij if they beat the best. Returns their bound, which is
  * +inf, and is not kept, if a line has no allowed pair. */
 double pdx_offer_feasible_potentials(pdx_run *run, const double *u, const double *v);
@@ -74,6 +75,18 @@ void pdx_record(pdx_run *run, double objective, double marginal_error);
  * covers time and passes, and notices interrupts too; solvers apply max_iterations themselves. */
 bool pdx_gap_closed(pdx_run *run);
 bool pdx_limit_reached(pdx_run *run);
+
+/* pdx_limit_reached, and the cap on iterations too. */
+static inline bool pdx_any_limit_reached(pdx_run *run) {
+    const int64_t cap = run->settings->max_iterations;
+    if (cap < 0 || run->iterations < cap) return pdx_limit_reached(run);
+    run->status = PDX_ITERATION_LIMIT;
+    return true;
+}
+
+static inline double pdx_allowed_gap(const pdx_run *run, double value) {
+    return fmax(run->eps, run->settings->rtol * fabs(value));
+}
 
 static inline bool pdx_wants_exact(const pdx_run *run) {
     return run->settings->eps == 0 && run->settings->rtol == 0;

@@ -24,13 +24,9 @@ void pdx_record_iterate(pdx_run *run, const pdx_gibbs *gibbs, const double *rows
 
 void pdx_conclude(pdx_run *run, const pdx_gibbs *gibbs, const double *rows, const double *columns,
                   double paid, pdx_range range) {
-    pdx_runtime *rt = run->rt;
     const double missed = pdx_distance(PDX_NORM_1, rows, run->a, run->n) +
                           pdx_distance(PDX_NORM_1, columns, run->b, run->m);
     pdx_record_iterate(run, gibbs, rows, columns, paid + 2 * (range.most - range.least) * missed);
     run->value_linear = paid;
-    run->plan.gibbs =
-        (pdx_gibbs){gibbs->alpha, PDX_COPY(rt, double, gibbs->u, run->n),
-                    PDX_COPY(rt, double, gibbs->v, run->m), PDX_COPY(rt, double, gibbs->s, run->n),
-                    PDX_COPY(rt, double, gibbs->t, run->m)};
+    run->plan.gibbs = pdx_copy_gibbs(run, gibbs);
 }

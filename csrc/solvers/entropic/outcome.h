@@ -12,12 +12,4 @@ void pdx_record_iterate(pdx_run *run, const pdx_gibbs *gibbs, const double *rows
 void pdx_conclude(pdx_run *run, const pdx_gibbs *gibbs, const double *rows, const double *columns,
                   double paid, pdx_range range);
 
-/* pdx_limit_reached, and the cap on iterations too. */
-static inline bool pdx_any_limit_reached(pdx_run *run) {
-    const int64_t cap = run->settings->max_iterations;
-    if (cap < 0 || run->iterations < cap) return pdx_limit_reached(run);
-    run->status = PDX_ITERATION_LIMIT;
-    return true;
-}
-
 #endif

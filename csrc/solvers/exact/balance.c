@@ -5,8 +5,7 @@
 #define WINDOW 512      /* lines sorted by length together, so that slices need little padding */
 #define SORTED_UP_TO 64 /* longer lines count as equal */
 #define FARTHEST 30     /* in temperatures: pairs with more reduced cost are left out */
-#define LIGHTEST 1e-22  /* of the mean weight: lighter lines are raised to this, to stay in range  \
-                         */
+#define LIGHTEST 1e-22  /* of the mean weight: lighter lines are raised, to stay in range */
 #define PADDING_WEIGHT 1e-12f
 #define GOAL 0.12 /* for the error, over the root of the number of lines */
 #define FIRST_RELAXATION 1.5

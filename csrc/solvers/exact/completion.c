@@ -67,7 +67,7 @@ void pdx_place_light_lines(pdx_run *run, pdx_plan *plan) {
     pdx_runtime *rt = run->rt;
     const int64_t mark = pdx_mark(rt);
     place_light_rows(rt, run->cost, run->a, run->u, run->v, plan);
-    pdx_plan flipped = {plan->count, plan->columns, plan->rows, plan->mass, .p = NULL};
+    pdx_plan flipped = pdx_flipped_list(*plan);
     place_light_rows(rt, run->cost->ops->transposed(rt, run->cost), run->b, run->v, run->u,
                      &flipped);
     plan->count = flipped.count;

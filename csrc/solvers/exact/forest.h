@@ -16,6 +16,11 @@ static inline void pdx_append_entry(pdx_plan *plan, int32_t i, int32_t j, double
     plan->mass[plan->count++] = mass;
 }
 
+/* Shares the memory of `plan`. */
+static inline pdx_plan pdx_flipped_list(pdx_plan plan) {
+    return (pdx_plan){plan.count, plan.columns, plan.rows, plan.mass, .p = NULL};
+}
+
 /* <C, plan> over the listed entries. */
 double pdx_listed_cost(pdx_runtime *rt, const pdx_cost *cost, const pdx_plan *plan);
 

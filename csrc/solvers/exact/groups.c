@@ -61,10 +61,6 @@ pdx_pairs pdx_refine_plan(pdx_runtime *rt, const pdx_cost *cost, const pdx_coars
     return list;
 }
 
-static pdx_plan flipped(pdx_plan plan) {
-    return (pdx_plan){plan.count, plan.columns, plan.rows, plan.mass, .p = NULL};
-}
-
 static void put_heaviest_last(membership members, int32_t groups, const double *weights) {
     for (int32_t g = 0; g < groups; g++)
         for (int32_t k = members.start[g], last = members.start[g + 1] - 1; k < last; k++) {
@@ -114,6 +110,6 @@ static pdx_plan share_rows(pdx_runtime *rt, const double *a, const int32_t *grou
 pdx_plan pdx_share_plan(pdx_runtime *rt, const pdx_cost *cost, const pdx_coarsening *merged,
                         const double *a, const double *b, const pdx_plan *plan) {
     const pdx_plan half = share_rows(rt, a, merged->row_group, cost->n, merged->cost->n, *plan);
-    return flipped(
-        share_rows(rt, b, merged->column_group, cost->m, merged->cost->m, flipped(half)));
+    return pdx_flipped_list(
+        share_rows(rt, b, merged->column_group, cost->m, merged->cost->m, pdx_flipped_list(half)));
 }

@@ -9,8 +9,8 @@
 
 /* The north-west corner rule. Every step is made tight, even one that carries nothing. */
 static void descend(const pdx_run *run, pdx_plan *plan, double *v) {
-    pdx_sum ahead = {run->a[0], 0},
-            potential = {0, 0}; /* the rows up to i less the columns up to j */
+    pdx_sum ahead = {run->a[0], 0}; /* the rows up to i less the columns up to j */
+    pdx_sum potential = {0, 0};
     pdx_add(&ahead, -run->b[0]);
     v[0] = 0;
     for (int32_t i = 0, j = 0;;) {

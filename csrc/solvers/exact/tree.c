@@ -2,6 +2,8 @@
 
 #include <math.h>
 
+#include "runtime/sum.h"
+
 #define SHIFT_BY_RANGES_FROM 64 /* nodes */
 #define EFFORT_PER_RANGE 4
 #define RANGE_NODES_PER_EFFORT 16
@@ -192,12 +194,10 @@ void pdx_refresh_potentials(pdx_runtime *rt, pdx_tree *tree) {
     potential[PDX_ROOT] = rest[PDX_ROOT] = 0;
     for (int32_t x = tree->next[PDX_ROOT]; x != PDX_ROOT; x = tree->next[x]) {
         const int32_t parent = tree->nodes[x].parent;
-        const double above = potential[parent];
-        const double step = pdx_is_row(&tree->nodes[x]) ? tree->cost[x] : -tree->cost[x];
-        const double sum = above + step, absorbed = sum - above;
-        const double lost = (above - (sum - absorbed)) + (step - absorbed) + rest[parent];
-        potential[x] = sum + lost;
-        rest[x] = lost - (potential[x] - sum);
+        pdx_sum sum = {potential[parent], rest[parent]};
+        pdx_add(&sum, pdx_is_row(&tree->nodes[x]) ? tree->cost[x] : -tree->cost[x]);
+        potential[x] = pdx_total(sum);
+        rest[x] = sum.lost - (potential[x] - sum.rounded);
     }
     pdx_free(rt, rest);
 }

@@ -155,12 +155,9 @@ void pdx_run_accelerated_scheme(pdx_monitor *monitor) {
 /* Makes the plan of y the run's result, in the terms of run.h. */
 static pdx_iterate publish(descent *d) {
     pdx_run *run = d->monitor->run;
-    pdx_runtime *rt = run->rt;
     const int32_t n = run->n, m = run->m;
     const pdx_gibbs *shown = show(d, &d->y);
-    pdx_plan plan = {.gibbs = {shown->alpha, PDX_COPY(rt, double, shown->u, n),
-                               PDX_COPY(rt, double, shown->v, m), PDX_COPY(rt, double, shown->s, n),
-                               PDX_COPY(rt, double, shown->t, m)}};
+    pdx_plan plan = {.gibbs = pdx_copy_gibbs(run, shown)};
     for (int32_t i = 0; i < n; i++)
         run->u[i] = shown->u[i] + d->reg * (shown->s[i] - log(run->a[i]));
     for (int32_t j = 0; j < m; j++) run->v[j] = shown->v[j] - d->reg * log(run->b[j]);

@@ -75,7 +75,7 @@ static void certify_if_useful(approach *course, pdx_sample_summary plan, double 
     pdx_restarted *state = &course->state;
     pdx_run *run = state->run;
     const double guess = plan.slack + error / 4 * course->typical;
-    const double allowed = fmax(run->eps, run->settings->rtol * fabs(plan.paid));
+    const double allowed = pdx_allowed_gap(run, plan.paid);
     if (!course->watched && !(guess * course->optimism < allowed) && !pdx_limit_reached(run))
         return;
     double *costs;

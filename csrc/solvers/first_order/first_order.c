@@ -46,6 +46,6 @@ void pdx_solve_first_order(pdx_run *run) {
         run->lower_bound = -INFINITY;
         pdx_solve_entropic(run);
     } else {
-        pdx_finish_exact(run, PDX_COPY(run->rt, double, run->v, run->m));
+        pdx_finish_exact(run, run->v);
     }
 }

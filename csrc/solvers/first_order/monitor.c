@@ -22,31 +22,20 @@ static bool has_budget(const pdx_settings *settings) {
            settings->max_iterations >= 0;
 }
 
-static bool out_of_budget(pdx_run *run) {
-    const int64_t most = run->settings->max_iterations;
-    if (most < 0 || run->iterations < most) return pdx_limit_reached(run);
-    run->status = PDX_ITERATION_LIMIT;
-    return true;
-}
-
-static double allowed_gap(const pdx_run *run, double value) {
-    return fmax(run->eps, run->settings->rtol * fabs(value));
-}
-
 bool pdx_first_check(pdx_monitor *monitor) {
     pdx_run *run = monitor->run;
     if (!(monitor->range < 1e280) || monitor->range < 0) return false;
     if (!isfinite(pdx_offer_potentials(run, run->start_v ? run->start_v : run->v))) return false;
     const double paid = pdx_offer_product_plan(run);
     if (monitor->forbidden ||
-        (!has_budget(run->settings) && allowed_gap(run, paid) < FINEST * monitor->range))
+        (!has_budget(run->settings) && pdx_allowed_gap(run, paid) < FINEST * monitor->range))
         monitor->patience = BRIEF_PASSES;
     return pdx_report_check(monitor, (pdx_iterate){isfinite(paid) ? paid : (double)NAN, 0}) &&
            monitor->range > 1e-280;
 }
 
 bool pdx_check_due(pdx_monitor *monitor) {
-    return out_of_budget(monitor->run) || monitor->run->passes >= monitor->next_check;
+    return pdx_any_limit_reached(monitor->run) || monitor->run->passes >= monitor->next_check;
 }
 
 /* Whether `distance`, the gap or the error, has stopped falling or will never reach `allowed`. */
@@ -70,19 +59,19 @@ bool pdx_report_check(pdx_monitor *monitor, pdx_iterate iterate) {
     pdx_run *run = monitor->run;
     const double gap = run->value - run->lower_bound;
     record(monitor, iterate);
-    if (pdx_gap_closed(run) || out_of_budget(run)) {
+    if (pdx_gap_closed(run) || pdx_any_limit_reached(run)) {
         monitor->ended = isfinite(run->value);
         return false;
     }
     const bool resolved = gap <= 0x1p-46 * (fabs(run->value) + monitor->range) && isfinite(gap);
-    return !resolved && !stuck(monitor, gap, allowed_gap(run, run->lower_bound));
+    return !resolved && !stuck(monitor, gap, pdx_allowed_gap(run, run->lower_bound));
 }
 
 bool pdx_report_entropic_check(pdx_monitor *monitor, pdx_iterate iterate) {
     pdx_run *run = monitor->run;
     record(monitor, iterate);
     if (iterate.error <= run->settings->tol) run->status = PDX_CONVERGED;
-    monitor->ended = iterate.error <= run->settings->tol || out_of_budget(run);
+    monitor->ended = iterate.error <= run->settings->tol || pdx_any_limit_reached(run);
     /* The error falls geometrically, or the method is the wrong one for this problem. */
     return !monitor->ended && !stuck(monitor, iterate.error, 1e-8);
 }

@@ -46,9 +46,7 @@ pdx_iterate pdx_round_gibbs(pdx_run *run, const pdx_gibbs *gibbs) {
     pdx_runtime *rt = run->rt;
     const int64_t mark = pdx_mark(rt);
     const int32_t n = run->n, m = run->m;
-    pdx_plan plan = {.gibbs = {gibbs->alpha, PDX_COPY(rt, double, gibbs->u, n),
-                               PDX_COPY(rt, double, gibbs->v, m), PDX_COPY(rt, double, gibbs->s, n),
-                               PDX_COPY(rt, double, gibbs->t, m)}};
+    pdx_plan plan = {.gibbs = pdx_copy_gibbs(run, gibbs)};
     const pdx_gibbs *own = &plan.gibbs;
     absorb(own->alpha, own->u, own->s, n);
     absorb(own->alpha, own->v, own->t, m);

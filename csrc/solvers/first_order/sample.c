@@ -3,6 +3,8 @@
 
 #include <string.h>
 
+#include "solvers/exact/forest.h"
+
 #define LIGHTEST 1e-9     /* of a uniform weight */
 #define WINDOW 14.0       /* a row's entries below e^-WINDOW of its best are never drawn */
 #define NEGLIGIBLE (-7.f) /* an entry is dropped once its log chance falls to this */
@@ -354,9 +356,7 @@ pdx_sample_summary pdx_summarise_sample(pdx_sample *sample, const float *scales,
 pdx_plan pdx_sample_plan(const pdx_sample *sample, const float *scales, double **costs) {
     pdx_runtime *rt = sample->rt;
     const int64_t size = pdx_sample_size(sample);
-    pdx_plan plan = {.rows = PDX_NEW(rt, int32_t, size)};
-    plan.columns = PDX_NEW(rt, int32_t, size);
-    plan.mass = PDX_NEW(rt, double, size);
+    pdx_plan plan = pdx_new_list(rt, size);
     *costs = PDX_NEW(rt, double, size);
     for (int p = 0; p < sample->parts; p++) {
         const pdx_sample_part *part = &sample->part[p];
