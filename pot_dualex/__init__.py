@@ -11,13 +11,12 @@ from ._solution import Solution
 from ._transport import transport
 from ._types import Report
 from .compat import _fallthrough
-from .compat._batch import solve_batch
-from .compat._dist import dist
-from .compat._emd import emd, emd2, emd2_lazy
-from .compat._patch import patch, unpatch
-from .compat._sample import solve_sample
-from .compat._sinkhorn import sinkhorn, sinkhorn2
-from .compat._solve import solve
+from .compat.batch import solve_batch
+from .compat.bregman import sinkhorn, sinkhorn2
+from .compat.lp import emd, emd2, emd2_lazy
+from .compat.patching import patch, unpatch
+from .compat.solvers import solve, solve_sample
+from .compat.utils import dist
 
 __version__ = "0.1.0"
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from .. import _engine
 from .._arrays import number
+from .._autodiff.backends import to_numpy
 from .._costs import weights
 from .._types import Array, CostData, PlanParts
-from ._backends import to_numpy
 from ._exact import centred, pivot_cap, solve_exact
-from ._sinkhorn_solve import ErrorTable, threshold
+from .bregman.problem import ErrorTable, threshold
 
 
 class Solved(NamedTuple):

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import float64_array, mass_tolerance
+from .._autodiff.backends import first_foreign, from_numpy, is_bfloat16, library, obstacle, to_numpy
 from .._costs import Points, cost_data, grid_shape
 from .._types import Array, CostData
-from ._backends import first_foreign, from_numpy, is_bfloat16, library, obstacle, to_numpy
 from ._routing import HandOver
 
 _FLOAT64 = np.dtype(np.float64)

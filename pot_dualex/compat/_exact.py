@@ -7,10 +7,10 @@ import numpy as np
 
 from .. import _engine, _native
 from .._arrays import is_ready, is_small_and_ready
+from .._autodiff.backends import library, to_numpy
 from .._errors import InfeasibleError, MassError, ShapeError
 from .._plan import dense_plan, sparse_plan
 from .._types import Array, CostData, PlanParts
-from ._backends import library, to_numpy
 from ._conventions import MismatchError, Style, warn
 
 INFEASIBLE, OPTIMAL, CAPPED = 0, 1, 3

@@ -8,11 +8,11 @@ from ot.backend import get_backend
 from ot.utils import LazyTensor, OTResult
 
 from .._costs import is_sparse
+from .._distances import distances
 from .._memory import check_fits
 from .._plan import dense_plan, is_listed, multiply, sparse_plan
 from .._types import Array, CostData, PlanParts
 from ._conventions import Style
-from ._dist import distances
 
 
 def _backend(style: Style) -> Any:

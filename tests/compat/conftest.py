@@ -44,7 +44,8 @@ def python(tmp_path):
 @pytest.fixture
 def audit(monkeypatch):
     """Counts the calls that we serve and that we hand over, and checks the former."""
-    from pot_dualex.compat import _audit, _routing
+    from pot_dualex.compat import _routing
+    from pot_dualex.compat.patching.audit import Audit
 
-    monkeypatch.setattr(_routing, "observer", _audit.Audit(check=True))
+    monkeypatch.setattr(_routing, "observer", Audit(check=True))
     return _routing.observer

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pot_dualex
-from pot_dualex.compat import _gromov
+from pot_dualex.compat import gromov
 
 
 @pytest.mark.parametrize("symmetric", [False, True])
@@ -15,15 +15,15 @@ def test_sparse_products_match_pots_dense_ones(problem, symmetric, fused):
     here, there = ot.emd(a, b, M), ot.emd(a, b, rng.random(M.shape))
     C1, C2 = rng.random((200, 200)), rng.random((230, 230))
     way = there - here
-    assert _gromov._as_sparse(way, C1, C2) is not None
+    assert gromov._as_sparse(way, C1, C2) is not None
 
     expected = ot.gromov.tensor_product(M, C1, C2, here)
-    assert_allclose(_gromov.tensor_product(M, C1, C2, here), expected, atol=1e-14)
+    assert_allclose(gromov.tensor_product(M, C1, C2, here), expected, atol=1e-14)
     for reg, bounds in ((1.0, {}), (-1.0, {}), (-1.0, {"alpha_min": 0.2, "alpha_max": 0.3})):
         arguments = here, way, 0.1, C1, C2, M * 1e-4 if fused else 0.0, reg
         ours, theirs = (
             module.solve_gromov_linesearch(*arguments, symmetric=symmetric, **bounds)
-            for module in (_gromov, ot.gromov)
+            for module in (gromov, ot.gromov)
         )
         assert_allclose(ours, theirs, rtol=1e-10)
 

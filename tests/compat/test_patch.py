@@ -11,7 +11,7 @@ from scipy import sparse
 
 import pot_dualex
 from pot_dualex import patch, unpatch
-from pot_dualex.compat import _patch
+from pot_dualex.compat import patching
 
 
 @pytest.fixture(autouse=True)
@@ -94,14 +94,14 @@ def test_workflows_reach_us_and_agree(clouds, audit, name):
 
 
 def test_a_seam_that_differs_is_left_alone(monkeypatch):
-    real = _patch.original
+    real = patching.original
 
     def original(name):
         if name == "lp.emd2_lazy":
             raise AttributeError(name)
         return (lambda a, b, M, novelty=None: 0) if name == "lp.emd2" else real(name)
 
-    monkeypatch.setattr(_patch, "original", original)
+    monkeypatch.setattr(patching, "original", original)
     with pytest.warns(UserWarning, match=r"lp.emd2 \(other parameters\).*emd2_lazy \(missing\)"):
         patch()
     assert ot.emd is pot_dualex.emd and ot.emd2 is not pot_dualex.emd2

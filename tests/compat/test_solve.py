@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from pot_dualex import solve, solve_batch, solve_sample
-from pot_dualex.compat import _sample
+from pot_dualex.compat.solvers import sample
 
 REGULARISERS = [{}, {"reg": 0}, {"reg": 0.7}, {"reg": 0.7, "reg_type": "entropy"}]
 
@@ -66,7 +66,7 @@ def test_other_problems_go_to_pot(problem, clouds, audit):
 @pytest.mark.parametrize("large", [False, True])
 def test_sample_matches_pot(problem, clouds, options, metric, large, monkeypatch):
     if large:
-        monkeypatch.setattr(_sample, "_is_large", lambda *_: True)
+        monkeypatch.setattr(sample, "_is_large", lambda *_: True)
     a, b, _ = problem()
     ours = solve_sample(*clouds, a, b, metric, **options)
     assert_same(ours, ot.solve_sample(*clouds, a, b, metric, **options))

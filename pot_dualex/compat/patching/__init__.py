@@ -7,8 +7,8 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack
 from typing import Any
 
-from ._conventions import warn
-from ._routing import STAND_INS, original
+from .._conventions import warn
+from .._routing import STAND_INS, original
 
 _lock = threading.RLock()
 _swapped: list[tuple[Any, Any]] = []  # POT's function and ours, while the patch is on
@@ -57,7 +57,8 @@ def patch() -> AbstractContextManager[Any]:
     """
     import ot
 
-    from . import _gromov, _seams  # noqa: F401  (they declare their stand-ins)
+    from .. import gromov  # noqa: F401  (these two declare their stand-ins)
+    from ..lp import emd_wrap  # noqa: F401
 
     undo = ExitStack()
     with _lock:

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import number, thread_count
-from .._memory import check_fits
-from .._native import Outcome
-from .._plan import dense_plan
-from .._types import Array
-from ._exact import sparse_plan_of
-from ._sinkhorn_barriers import solve_despite_barriers
-from ._sinkhorn_solve import (
+from ..._arrays import number, thread_count
+from ..._memory import check_fits
+from ..._native import Outcome
+from ..._plan import dense_plan
+from ..._types import Array
+from .._exact import sparse_plan_of
+from .barriers import solve_despite_barriers
+from .problem import (
     Extras,
     Problem,
     iteration_cap,

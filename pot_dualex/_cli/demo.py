@@ -6,10 +6,10 @@ import time
 import numpy as np
 
 from .. import _native
+from .._distances import distances
 from .._transport import transport
 from .._types import Array
-from ._dist import distances
-from ._routing import original
+from ..compat._routing import original
 
 
 def _histogram(photograph: Array, side: int) -> Array:

@@ -3,16 +3,17 @@
 import copy
 from typing import Any
 
-from .._costs import cost_data
-from .._types import METRICS, CostData
-from ._backends import needs_gradient
-from ._balanced import is_exact
-from ._conventions import matrix_data, points_data, warn
-from ._dist import dist, distances
-from ._exact import check_num_threads, plan_of
-from ._gradients import tie_to_matrix, tie_to_points
-from ._routing import HandOver, stands_in
-from ._solve import result_fields, solve_balanced, style_for, why_not_ours
+from ..._autodiff.backends import needs_gradient
+from ..._autodiff.envelope import tie_to_matrix, tie_to_points
+from ..._costs import cost_data
+from ..._distances import distances
+from ..._types import METRICS, CostData
+from .._balanced import is_exact
+from .._conventions import matrix_data, points_data, warn
+from .._exact import check_num_threads, plan_of
+from .._routing import HandOver, stands_in
+from ..utils import dist
+from .matrix import result_fields, solve_balanced, style_for, why_not_ours
 
 _SCALING_METHODS = ("sinkhorn", "sinkhorn_log")
 _MOST_STORED = 2**27  # entries: a gigabyte for the cost, and another for the plan
@@ -35,7 +36,7 @@ def _scaled(X_a: Any, X_b: Any, scaler: Any) -> tuple[Any, Any]:
 def _solve_clouds(
     X_a: Any, X_b: Any, a: Any, b: Any, metric: Any, lazy: bool, settings: dict[str, Any]
 ) -> Any:
-    from . import _results
+    from .. import _results
 
     reg, grad = settings["reg"], settings["grad"]
     style, deferred = style_for(a, b, X_a, X_b), False

@@ -3,12 +3,13 @@
 import time
 from typing import Any
 
-from .._arrays import is_ready, number
-from .._engine import Progress
-from .._errors import WeightError
-from .._types import Array, CostData
-from ._backends import library
-from ._conventions import (
+from ..._arrays import is_ready, number
+from ..._autodiff.backends import library
+from ..._autodiff.envelope import tie_to_matrix, tie_to_points, tie_to_weights
+from ..._engine import Progress
+from ..._errors import WeightError
+from ..._types import Array, CostData
+from .._conventions import (
     MismatchError,
     Style,
     flattened,
@@ -19,7 +20,7 @@ from ._conventions import (
     tolerance_of,
     warn,
 )
-from ._exact import (
+from .._exact import (
     DEFAULT_CAP,
     Answer,
     check_num_threads,
@@ -30,9 +31,8 @@ from ._exact import (
     solve_exact,
     start_from,
 )
-from ._gradients import tie_to_matrix, tie_to_points, tie_to_weights
-from ._routing import stands_in
-from ._spread import spread
+from .._routing import stands_in
+from .._spread import spread
 
 _EXTRAS = ("method", "eps", "rtol", "threads", "time_limit", "progress")
 _NO_EXTRAS = ("auto", 0.0, 0.0, None, None, False)

@@ -10,11 +10,11 @@ import runpy
 import sys
 from collections.abc import Sequence
 
-from . import __version__, _native
-from .compat import _routing
-from .compat._audit import Audit
-from .compat._demo import demo
-from .compat._patch import patch
+from .. import __version__, _native
+from ..compat import _routing
+from ..compat.patching import patch
+from ..compat.patching.audit import Audit
+from .demo import demo
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from .._arrays import real_array
+from .._autodiff.backends import needs_gradient, to_numpy
+from .._autodiff.envelope import tie, tie_to_weights
 from .._costs import cost_data
 from .._plan import dense_plan
 from .._types import Array
-from ._backends import needs_gradient, to_numpy
 from ._balanced import Solved, entropic, exact, is_exact
 from ._conventions import MismatchError, histogram, style_of, tolerance_of, warn
-from ._gradients import tie, tie_to_weights
 from ._routing import HandOver, stands_in
 from ._spread import spread
 

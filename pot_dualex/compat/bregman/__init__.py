@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from .._engine import Progress
-from ._routing import stands_in
-from ._sinkhorn_methods import run
-from ._sinkhorn_solve import Extras, quick_value
+from ..._engine import Progress
+from .._routing import stands_in
+from .methods import run
+from .problem import Extras, quick_value
 
 # From `numItermax` to the extras.
 _SINKHORN2_DEFAULTS = (1000, 1e-9, False, False, False, None, Extras(None, False, None, True))

@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from typing import Any
 
-from .._types import CostData
-from ._backends import library, needs_gradient
-from ._balanced import Solved, entropic, exact, is_exact
-from ._conventions import Style, flattened, histogram, matrix_data, style_of, tolerance_of, warn
-from ._exact import check_num_threads, plan_of, start_from
-from ._gradients import tie_to_matrix, tie_to_weights
-from ._routing import HandOver, stands_in
+from ..._autodiff.backends import library, needs_gradient
+from ..._autodiff.envelope import tie_to_matrix, tie_to_weights
+from ..._types import CostData
+from .._balanced import Solved, entropic, exact, is_exact
+from .._conventions import Style, flattened, histogram, matrix_data, style_of, tolerance_of, warn
+from .._exact import check_num_threads, plan_of, start_from
+from .._routing import HandOver, stands_in
 
 
 def why_not_ours(
@@ -131,7 +131,7 @@ def solve(
         raise HandOver("another method")
     if reason := why_not_ours((M, a, b), reg, c, reg_type, unbalanced, grad):
         raise HandOver(reason)
-    from ._results import DeferredResult, result
+    from .._results import DeferredResult, result
 
     style = style_for(a, b, M)
     if is_exact(reg):

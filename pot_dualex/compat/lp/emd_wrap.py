@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .._plan import dense_plan, sparse_plan
-from .._types import Array, CostData
-from ._conventions import matrix_data, points_data
-from ._exact import Answer, pivot_cap, solve_exact, start_from
-from ._routing import HandOver, is_handing_over, stands_in
+from ..._plan import dense_plan, sparse_plan
+from ..._types import Array, CostData
+from .._conventions import matrix_data, points_data
+from .._exact import Answer, pivot_cap, solve_exact, start_from
+from .._routing import HandOver, is_handing_over, stands_in
 
 
 def _solve(a: Array, b: Array, cost: CostData, max_iter: int, *start: Array | None) -> Answer:

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from .._costs import is_sparse
-from ._backends import to_numpy
-from ._routing import Call
+from ..._autodiff.backends import to_numpy
+from ..._costs import is_sparse
+from .._routing import Call
 
 # POT's exact solver crashes the interpreter when the product of two weights underflows.
 _LEAST_MASS = 1e-150

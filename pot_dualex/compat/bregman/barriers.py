@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._costs import forbidding_huge_entries, with_values
-from .._errors import InfeasibleError, RangeError
-from .._native import Outcome
-from .._plan import dense_plan
-from ._conventions import warn
-from ._sinkhorn_solve import Problem
+from ..._costs import forbidding_huge_entries, with_values
+from ..._errors import InfeasibleError, RangeError
+from ..._native import Outcome
+from ..._plan import dense_plan
+from .._conventions import warn
+from .problem import Problem
 
 Solver = Callable[[Problem], list[Outcome]]
 

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _engine, _native
-from .._arrays import float64_array, is_ready, is_small_and_ready, number
-from .._errors import ShapeError
-from .._native import NORMS, Outcome
-from .._types import Array, CostData, Report
-from ._backends import first_foreign, obstacle, to_numpy
-from ._conventions import Style, flattened, is_absent, matrix_data, style_of, tolerance_of, warn
-from ._routing import HandOver
+from ... import _engine, _native
+from ..._arrays import float64_array, is_ready, is_small_and_ready, number
+from ..._autodiff.backends import first_foreign, obstacle, to_numpy
+from ..._errors import ShapeError
+from ..._native import NORMS, Outcome
+from ..._types import Array, CostData, Report
+from .._conventions import Style, flattened, is_absent, matrix_data, style_of, tolerance_of, warn
+from .._routing import HandOver
 
 # POT checks no totals, so scripts get by with weights that were rounded to a few digits.
 _LEAST_MASS_TOLERANCE = 1e-4

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._plan import dense_plan, is_listed, sparse_plan
 from .._types import Array, CostData, PlanParts
-from ._backends import detached, from_numpy, library, needs_gradient
+from .backends import detached, from_numpy, library, needs_gradient
 
 _BLOCK_NUMBERS = 1 << 20
 

@@ -1,0 +1,103 @@
+"""``ot.utils.dist``."""
+
+from typing import Any
+
+import numpy as np
+
+from .._arrays import real_array
+from .._autodiff.backends import first_foreign, from_numpy, needs_gradient, obstacle, to_numpy
+from .._distances import distances
+from .._errors import CostError, RangeError
+from .._types import METRICS, Array
+from ._routing import HandOver, stands_in
+
+
+def _cloud(name: str, points: Any) -> Array:
+    cloud = np.asarray(to_numpy(points))
+    if cloud.ndim != 2:
+        raise ValueError(f"{name} must be a matrix with a point in each row, not {cloud.shape}")
+    return cloud
+
+
+def _widened(points: Any) -> Any:
+    """Integers as floats, whose differences do not wrap around."""
+    is_integer = isinstance(points, np.ndarray) and points.dtype.kind in "biu"
+    return points.astype(np.float64) if is_integer else points
+
+
+def _from_lowest(x: Array, y: Array) -> tuple[Array, Array]:
+    """Integer clouds moved to start at 0, so that float64 holds their differences exactly."""
+    lowest = np.minimum(x.min(axis=0), y.min(axis=0)).astype(np.uint64)
+    return x.astype(np.uint64) - lowest, y.astype(np.uint64) - lowest
+
+
+def _matrix(x: Array, y: Array, metric: str) -> Array | None:
+    """The distances in the dtype that the points call for, or None if some are undefined."""
+    common = np.promote_types(x.dtype, y.dtype)
+    if not (x.size and y.size and common.kind in "biuf"):
+        return None
+    try:
+        if common.kind == "f":
+            M = distances(x, y, metric, np.float32 if common.itemsize <= 4 else np.float64)
+            return M.astype(common, copy=False)
+        if common.itemsize == 8 and metric != "cosine":
+            x, y = _from_lowest(x, y)
+        M = distances(real_array("x1", x), real_array("x2", y), metric)
+    except (CostError, RangeError):
+        return None
+    exact = metric == "sqeuclidean" and M.max() < 2.0**53
+    return np.rint(M, out=M).astype(np.int64) if exact else M
+
+
+@stands_in("utils.dist")
+def dist(
+    x1: Any,
+    x2: Any = None,
+    metric: Any = "sqeuclidean",
+    p: float = 2,
+    w: Any = None,
+    backend: str = "auto",
+    nx: Any = None,
+    use_tensor: bool = False,
+) -> Any:
+    """The matrix of distances between the rows of ``x1`` and ``x2``, as ``ot.dist`` gives it.
+
+    Points that are close together and far from the origin keep their distance, and integers do
+    not wrap around.
+
+    Parameters
+    ----------
+    x1, x2 : array_like
+        The points, of shapes ``(n, d)`` and ``(m, d)``. ``x2`` is ``x1`` by default.
+    metric : str or callable
+        We compute ``"sqeuclidean"``, ``"euclidean"``, ``"cityblock"`` and ``"cosine"``. Any other
+        goes to POT, as does a call with ``w``, ``backend="scipy"`` or a gradient.
+    p, w, backend, nx, use_tensor
+        As in POT.
+
+    Returns
+    -------
+    array
+        Of shape ``(n, m)``, in the library and floating dtype of the points. Integers give float64,
+        or for ``"sqeuclidean"`` int64 while that is exact.
+    """
+    like = first_foreign(x1, x2)
+    reason = None
+    if not isinstance(metric, str) or metric not in METRICS:
+        reason = "another metric"
+    elif w is not None or backend != "auto":
+        reason = "w or backend"
+    elif like is not None:
+        reason = "a gradient" if needs_gradient(x1, x2) else obstacle(x1, x2)
+    if reason is None:
+        x = _cloud("x1", x1)
+        y = x if x2 is None or x2 is x1 else _cloud("x2", x2)
+        if x.shape[1] != y.shape[1]:
+            raise ValueError(
+                f"x1 and x2 must have the same dimension, not {x.shape[1]} and {y.shape[1]}"
+            )
+        if (M := _matrix(x, y, metric)) is not None:
+            return M if like is None else from_numpy(M, like)
+        reason = "points that are missing, not finite or of no direction"
+    first = _widened(x1)
+    raise HandOver(reason, x1=first, x2=first if x2 is x1 else _widened(x2))
