@@ -1,17 +1,33 @@
-"""Sphinx settings. Build with ``sphinx-build -W docs docs/_build/html``; it needs no network."""
+"""Sphinx settings. Build with ``sphinx-build -W docs docs/_build/html``.
+
+Neither the build nor the pages need a network.
+"""
 
 import pot_dualex
 
-project = "pot_dualex"
+project = html_title = "pot_dualex"
 release = pot_dualex.__version__
-html_show_copyright = False
 
-extensions = ["sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx_gallery.gen_gallery"]
-exclude_patterns = ["_build", "examples"]
+extensions = [
+    "sphinx.ext.autodoc",
+    "sphinx.ext.mathjax",
+    "sphinx.ext.napoleon",
+    "sphinx-mathjax-offline",
+    "sphinx_gallery.gen_gallery",
+    "sphinxcontrib.bibtex",
+]
+exclude_patterns = ["_build", "examples", "measured"]
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 
-html_theme_options = {"description": "Fast, certified optimal transport", "page_width": "1100px"}
+bibtex_bibfiles = ["references.bib"]
+bibtex_default_style = "plain"
+bibtex_reference_style = "author_year"
+
+html_theme = "furo"
+html_show_copyright = False
+html_static_path = ["manual.css"]
+html_css_files = ["manual.css"]
 
 sphinx_gallery_conf = {
     "examples_dirs": "examples",

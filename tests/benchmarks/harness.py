@@ -1,9 +1,14 @@
-"""What every benchmark shares. Run one from the checkout as ``python -m tests.benchmarks.NAME``."""
+"""What every benchmark shares. Run one from the checkout as ``python -m tests.benchmarks.NAME``.
+
+With ``PUBLISH=1`` in the environment, a benchmark also writes its tables into the manual.
+"""
 
 import math
 import multiprocessing
 import os
 import platform
+import re
+import shlex
 import sys
 import time
 from importlib.metadata import version
@@ -13,6 +18,7 @@ from typing import Any, NamedTuple
 from pot_dualex import _native
 
 UNCAPPED = 2**40  # as POT's numItermax
+MEASURED = Path(__file__).parents[2] / "docs" / "measured"
 
 
 class Timed(NamedTuple):
@@ -105,14 +111,49 @@ def _cell(value):
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
 
 
-def print_table(header, rows):
-    """Print a reStructuredText table, with floats to three digits."""
+def _table(header, rows):
     cells = [[_cell(value) for value in row] for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     rule = ["=" * width for width in widths]
-    for row in (rule, cells[0], rule, *cells[1:], rule):
-        print("  ".join(map(str.ljust, row, widths)).rstrip())
-    print(flush=True)
+    lines = (rule, cells[0], rule, *cells[1:], rule)
+    return "".join("  ".join(map(str.ljust, line, widths)).rstrip() + "\n" for line in lines)
+
+
+def print_table(header, rows):
+    """Print a reStructuredText table, with floats to three digits."""
+    print(_table(header, rows), flush=True)
+
+
+def publish(name, header, rows):
+    """Print a table, and under ``PUBLISH=1`` write it to ``docs/measured/NAME.rst``.
+
+    The command and the hardware go below it. A page shows it by ``.. include:: measured/NAME.rst``.
+    """
+    table = _table(header, rows)
+    print(table, flush=True)
+    if os.environ.get("PUBLISH") == "1":
+        command = shlex.join(["python", "-m", sys.modules["__main__"].__spec__.name, *sys.argv[1:]])
+        origin = f".. container:: measured\n\n   ``{command}``\n   on {_hardware()}.\n"
+        MEASURED.mkdir(exist_ok=True)
+        (MEASURED / f"{name}.rst").write_text(f"{table}\n{origin}")
+
+
+def published(name):
+    """A published table's rows, as dicts of text by column."""
+    rule, header, _, *lines = (MEASURED / f"{name}.rst").read_text().splitlines()
+    columns = [slice(*found.span()) for found in re.finditer("=+", rule)]
+    return [
+        {header[column].strip(): line[column].strip() for column in columns}
+        for line in lines[: lines.index(rule)]
+    ]
+
+
+def number(cell):
+    """The figure in a published cell: the bound after a ``>``, and NaN for words."""
+    try:
+        return float(cell.lstrip("> ").replace(",", ""))
+    except ValueError:
+        return math.nan
 
 
 def _processor():
@@ -122,11 +163,14 @@ def _processor():
     return next(names, platform.machine())
 
 
+def _hardware():
+    packages = ", ".join(f"{name} {version(name)}" for name in ("POT", "NumPy", "SciPy"))
+    return (
+        f"{_processor()}, {os.cpu_count()} CPUs; {_native.isa()} kernels, "
+        f"{_native.default_threads()} threads; Python {platform.python_version()}, {packages}"
+    )
+
+
 def print_hardware():
     """Print what a table was measured on."""
-    packages = ", ".join(f"{name} {version(name)}" for name in ("POT", "NumPy", "SciPy"))
-    print(
-        f"{_processor()}, {os.cpu_count()} CPUs; {_native.isa()} kernels, "
-        f"{_native.default_threads()} threads; Python {sys.version.split()[0]}, {packages}\n",
-        flush=True,
-    )
+    print(f"{_hardware()}\n", flush=True)
