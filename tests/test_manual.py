@@ -21,7 +21,6 @@ CODE_BLOCKS = {
     ".md": re.compile(r"^```python\n(?P<code>(?s:.*?))^```", re.MULTILINE),
     ".rst": re.compile(r"^( *)\.\. code-block:: python\n(?P<code>(?:\n|\1 .*\n)+)", re.MULTILINE),
 }
-NOT_YET = {"migration.rst", "pairwise.rst", "paper.rst"}
 
 
 class CodeBlock(doctest.Example):
@@ -43,9 +42,8 @@ def pages():
     for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.rst"))]:
         text = path.read_text()
         test = doctest.DocTestParser().get_doctest(text, {}, path.name, str(path), 0)
-        if path.name not in NOT_YET:
-            for block in CODE_BLOCKS[path.suffix].finditer(text):
-                test.examples.append(CodeBlock(block["code"], text.count("\n", 0, block.start())))
+        for block in CODE_BLOCKS[path.suffix].finditer(text):
+            test.examples.append(CodeBlock(block["code"], text.count("\n", 0, block.start())))
         test.examples.sort(key=lambda example: example.lineno)
         yield test
 

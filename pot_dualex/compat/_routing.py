@@ -6,6 +6,7 @@ import inspect
 import threading
 import time
 from collections.abc import Callable
+from types import FunctionType
 from typing import Any, NamedTuple, ParamSpec, Protocol, TypeVar
 
 from .._costs import Grid, Points
@@ -32,7 +33,8 @@ class Call(NamedTuple):
     arguments: dict[str, Any]
     result: Any
     seconds: float
-    by_pot: Callable[[], Any]  # the same call, with none of our code under it
+    warned: bool
+    by_pot: Callable[..., Any]  # the call with none of our code under it; keywords replace its own
 
 
 class Observer(Protocol):
@@ -49,18 +51,48 @@ class _Thread(threading.local):
     serving = False  # inside an observed call of ours
     handing_over = False  # inside a POT function that we passed a call to
     bypassed = False  # every call goes straight to POT
+    warned = False
 
 
 observer: Observer | None = None
 STAND_INS: dict[str, Callable[..., Any]] = {}
+_originals: dict[str, Any] = {}
 _thread = _Thread()
 
 
-@functools.cache
-def original(name: str) -> Any:
-    """POT's own ``ot.<name>``. `patch` asks for it before replacing it, so the cache holds it."""
+def find(name: str) -> Any:
+    """Whatever ``ot.<name>`` is at present."""
     module, _, attribute = f"ot.{name}".rpartition(".")
     return getattr(importlib.import_module(module), attribute)
+
+
+def copy_of(function: Any) -> Any:
+    """A Python function's twin, which a later change to its code does not reach."""
+    if not isinstance(function, FunctionType):
+        return function
+    f = function
+    twin = FunctionType(f.__code__, f.__globals__, f.__name__, f.__defaults__, f.__closure__)
+    twin.__kwdefaults__ = f.__kwdefaults__
+    vars(twin).update(vars(f))
+    return twin
+
+
+def original(name: str) -> Any:
+    """POT's own ``ot.<name>``. `patch` asks for it before replacing it, so the cache holds it."""
+    if name not in _originals:
+        # In a worker, importing POT patches it, and so fills the cache.
+        _originals.setdefault(name, copy_of(find(name)))
+    return _originals[name]
+
+
+def note_warning() -> None:
+    """The call that this thread is serving has warned."""
+    _thread.warned = True
+
+
+def is_counted() -> bool:
+    """Whether this thread is inside a call that the observer hears of."""
+    return _thread.serving or _thread.handing_over or _thread.bypassed
 
 
 def is_handing_over() -> bool:
@@ -95,13 +127,19 @@ def stands_in(name: str) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
         def by_pot(flag: str, args: Any, kwargs: dict[str, Any]) -> Any:
             return _flagged(flag, original(name), args, without_extras(kwargs))
 
+        def by_name(args: Any, kwargs: dict[str, Any]) -> dict[str, Any]:
+            return dict(zip(parameters, args, strict=False), **kwargs)
+
         def observed(watcher: Observer, args: Any, kwargs: dict[str, Any]) -> _R:
+            def again(**changed: Any) -> Any:
+                return by_pot("bypassed", (), by_name(args, kwargs) | changed)
+
+            _thread.warned = False
             start = time.perf_counter()
             result = _flagged("serving", ours, args, kwargs)
             seconds = time.perf_counter() - start
-            arguments = dict(zip(parameters, args, strict=False), **kwargs)
-            again = functools.partial(by_pot, "bypassed", args, kwargs)
-            watcher.served(Call(name, arguments, result, seconds, again))
+            arguments = by_name(args, kwargs)
+            watcher.served(Call(name, arguments, result, seconds, _thread.warned, again))
             return result
 
         @functools.wraps(ours)
@@ -129,7 +167,7 @@ def stands_in(name: str) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
             if observer is not None and not _thread.handing_over:
                 observer.handed_over(name, reason)
             if mended:
-                args, kwargs = (), {**dict(zip(parameters, args, strict=False)), **kwargs, **mended}
+                args, kwargs = (), by_name(args, kwargs) | mended
             return by_pot("handing_over", args, kwargs)
 
         STAND_INS[name] = routed

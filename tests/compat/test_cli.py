@@ -1,3 +1,4 @@
+import re
 import sys
 
 import pytest
@@ -10,6 +11,7 @@ SCRIPT = """
 import sys, numpy as np, ot, neighbour
 M = np.random.default_rng(0).random((9, 9))
 ot.emd2([], [], M), ot.emd2([], [], M), ot.solve(M, unbalanced=1.0)
+ot.sliced_wasserstein_distance(M, M + 1), ot.weak_optimal_transport(M[:1], M[:1])
 print(__name__, ot.emd.__module__, sys.argv[1:])
 sys.exit(7)
 """
@@ -28,7 +30,11 @@ def test_run_keeps_arguments_and_exit_code(command):
     done = command("run", "--check", "work/job.py", "--report", "-m", "--", "x y")
     assert done.returncode == 7, done.stderr
     assert done.stdout == "__main__ pot_dualex ['--report', '-m', '--', 'x y']\n"
-    assert "served 2 calls, 1 went to POT" in done.stderr
+    assert re.search(r"served \d+ calls, 2 went to POT\n", done.stderr)
+    assert re.search(r"served +2  emd2", done.stderr)
+    assert re.search(r"to POT +1  sliced_wasserstein_distance", done.stderr)
+    assert re.search(r"around +1  weak_optimal_transport", done.stderr)
+    assert "wasserstein_1d" not in done.stderr  # only the outermost call counts
     assert "solve: an unbalanced problem" in done.stderr
     assert float(done.stderr.rpartition("largest difference ")[2].partition(",")[0]) < 1e-12
     assert "speed-up" in done.stderr
@@ -38,6 +44,43 @@ def test_run_a_module_that_raises(command):
     done = command("run", "--report", "-m", "broken", "-h")
     assert (done.returncode, done.stdout) == (1, "['-h']\n")
     assert "KeyError: 'mine'" in done.stderr and "served 0 calls" in done.stderr
+
+
+SELF_PORTRAIT = """
+import atexit, os, sys
+from concurrent.futures import ProcessPoolExecutor
+def task(k):
+    return k
+if __name__ == "__main__":
+    print(globals().get("__file__"), __spec__ and __spec__.name, sys.argv, sys.path, sys.flags)
+    print(sorted(globals()), {"numpy", "ot", "pot_dualex"} & set(sys.modules))
+    pool = ProcessPoolExecutor(1)
+    futures = [pool.submit(task, k) for k in range(20)]  # still queued when the script ends
+    atexit.register(lambda: print([future.result() for future in futures]))
+    raise KeyError("mine")
+"""
+
+
+@pytest.mark.parametrize(
+    "program",
+    [["app/__main__.py"], ["-m", "app"], ["app"], ["-c", SELF_PORTRAIT], ["-m", "app.missing"]],
+    ids=["script", "module", "folder", "code", "missing module"],
+)
+def test_run_behaves_as_python_does(python, tmp_path, program):
+    (tmp_path / "app").mkdir()
+    (tmp_path / "app" / "__main__.py").write_text(SELF_PORTRAIT)
+    plain = python("-O", *program, "-x")
+    ours = python("-O", "-m", "pot_dualex", "run", *program, "-x")
+    assert plain.returncode == ours.returncode == 1
+    assert (ours.stdout, ours.stderr) == (plain.stdout, plain.stderr)
+
+
+def test_run_keeps_the_users_sitecustomize(python, tmp_path):
+    (tmp_path / "site").mkdir()
+    (tmp_path / "site" / "sitecustomize.py").write_text("mark = 'theirs'")
+    code = "import sys; print(sys.modules['sitecustomize'].mark)"
+    done = python("-m", "pot_dualex", "run", "-c", code, path=[str(tmp_path / "site")])
+    assert done.stdout == "theirs\n", done.stderr
 
 
 def test_run_a_missing_script(capsys):

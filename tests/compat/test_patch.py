@@ -1,7 +1,10 @@
 import functools
 import importlib
+import inspect
 import os
+import pickle
 import sys
+import warnings
 
 import numpy as np
 import ot
@@ -11,7 +14,7 @@ from scipy import sparse
 
 import pot_dualex
 from pot_dualex import patch, unpatch
-from pot_dualex.compat import patching
+from pot_dualex.compat import _routing, patching
 
 
 @pytest.fixture(autouse=True)
@@ -22,7 +25,11 @@ def _leave_pot_alone():
 
 def bindings():
     modules = {name: m for name, m in sys.modules.items() if name.partition(".")[0] == "ot"}
-    return {(name, key): id(v) for name, m in modules.items() for key, v in vars(m).items()}
+    return {
+        (name, key): (id(value), inspect.isfunction(value) and value.__code__)
+        for name, module in modules.items()
+        for key, value in vars(module).items()
+    }
 
 
 @pytest.mark.filterwarnings("error")
@@ -58,11 +65,31 @@ def test_functions_bound_before_the_patch(problem, clouds, audit):
         functools.partial(ot.emd2, a, b, sparse.coo_array(M)),
         functools.partial(ot.emd2_lazy, *clouds, return_matrix=False),
         functools.partial(ot.sinkhorn2, a, b, M, 1.0),
+        functools.partial(ot.bregman.sinkhorn_knopp, a, b, M, 1.0),
+        functools.partial(ot.bregman.sinkhorn_log, a, b, M, 1.0),
+        functools.partial(ot.dist, *clouds),
     ]
     expected = [call() for call in calls]
     with patch():
-        assert_allclose([call() for call in calls], expected)
-    assert "served 4 calls, 0 went" in audit.summary() and "checked 4" in audit.summary()
+        for call, answer in zip(calls, expected, strict=True):
+            assert_allclose(call(), answer, rtol=1e-6)
+    calls[0]()
+    assert "served 7 calls, 0 went" in audit.summary() and "checked 7" in audit.summary()
+
+
+def test_every_function_pickles_and_keeps_its_signature():
+    with patch():
+        names = [
+            name for name in _routing.STAND_INS if "emd_wrap" not in name
+        ]  # those are compiled
+        late = [_routing.find(name) for name in names]
+    early = [_routing.find(name) for name in names]
+    signatures, stored = list(map(inspect.signature, early)), pickle.dumps(early)
+    with patch():
+        assert pickle.dumps(early) == stored and pickle.loads(stored) == early
+        assert pickle.loads(pickle.dumps(late)) == late
+        assert list(map(inspect.signature, early)) == signatures
+    assert pickle.loads(pickle.dumps(late)) == late
 
 
 WORKFLOWS = {
@@ -144,6 +171,28 @@ def test_check_notices_where_pot_is_wrong(audit):
     assert "POT warned, 'Problem infeasible'" in audit.summary()
     pot_dualex.emd2([1e-170], [1e-170], np.ones((1, 1)))
     assert "not checked" in audit.summary()
+
+
+def test_check_counts_apart_the_calls_on_which_pot_broke_down(audit):
+    h, M = np.array([0.5, 0.5]), np.array([[2.0, 3.0], [3.0, 2.0]])
+    pot_dualex.sinkhorn2(h, h, M, 1e-3)  # its kernel underflows
+    assert "1 calls are counted apart" in audit.summary() and "speed-up" not in audit.summary()
+    M = np.random.default_rng(0).random((20, 20))
+    pot_dualex.sinkhorn([], [], M, 2e-3, warn=False)  # it runs out of iterations, and is silent
+    pot_dualex.sinkhorn([], [], M, 1.0)
+    last = audit.summary().splitlines()[-1]
+    assert "2 calls are counted apart" in audit.summary() and last.startswith("checked 1 calls")
+    assert float(last.partition("difference ")[2].partition(",")[0]) < 1e-7
+    assert "we warned" not in audit.summary()
+
+
+def test_check_does_not_excuse_a_wrong_answer_of_ours(audit):
+    def by_pot():
+        warnings.warn("this option is deprecated", stacklevel=1)
+        return 2.0
+
+    audit.served(_routing.Call("lp.emd2", {}, 1.0, 1.0, False, by_pot))
+    assert "largest difference 5.0e-01" in audit.summary() and "apart" not in audit.summary()
 
 
 def test_check_takes_tied_plans_as_equal(audit):

@@ -3,21 +3,29 @@
 import contextlib
 import io
 import math
+import os
+import re
 import threading
 import time
 import warnings
-from collections import Counter, defaultdict
-from dataclasses import dataclass
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from ..._autodiff.backends import to_numpy
 from ..._costs import is_sparse
-from .._routing import Call
+from .._routing import Call, is_counted
+from .tally import APART, AROUND, NOTE, SERVED, TO_POT, Row, Tally
 
 # POT's exact solver crashes the interpreter when the product of two weights underflows.
 _LEAST_MASS = 1e-150
+# The warnings, POT's and NumPy's, after which POT's result is not the problem's answer.
+_BREAKDOWN = re.compile(
+    "numerical error|converge|numItermax|infeasible|unbounded|integer|encountered in", re.IGNORECASE
+)
+_AGREEMENT = 1e-6
+_RETURN_EXACT_PLANS = {"emd", "partial_wasserstein"}
 
 
 def _numbers(array: Any) -> Any:
@@ -42,7 +50,9 @@ def _essence(call: Call, result: Any) -> Any:
     if name == "emd2" and isinstance(result, list) and not isinstance(result[-1], dict):
         return np.array([_essence(call, column) for column in result])
     first = result[0] if isinstance(result, (tuple, list)) else result
-    return _numbers(_plan_cost(first, call.arguments["M"]) if name == "emd" else first)
+    return _numbers(
+        _plan_cost(first, call.arguments["M"]) if name in _RETURN_EXACT_PLANS else first
+    )
 
 
 def _difference(ours: Any, theirs: Any) -> float:
@@ -53,80 +63,95 @@ def _difference(ours: Any, theirs: Any) -> float:
     return distance and distance / float(max(np.abs(ours).sum(), np.abs(theirs).sum()))
 
 
-@dataclass
-class _Row:
-    calls: int = 0
-    checked: int = 0
-    seconds: float = 0.0  # of the checked calls
-    pot_seconds: float = 0.0
-    difference: float = 0.0
+def _ask_pot(call: Call) -> tuple[Any, float, list[str]]:
+    """POT's answer, its seconds, and its warnings. None of that is part of the user's run."""
+    a = call.arguments.get("a")
+    if a is not None and 0 < _numbers(a).sum() < _LEAST_MASS:
+        raise FloatingPointError("weights this small would crash it")
+    with warnings.catch_warnings(record=True) as caught, contextlib.ExitStack() as stack:
+        warnings.simplefilter("always")
+        if call.arguments.get("verbose"):
+            stack.enter_context(contextlib.redirect_stdout(io.StringIO()))
+        start = time.perf_counter()
+        result = call.by_pot(**({"warn": True} if "warn" in call.arguments else {}))
+        seconds = time.perf_counter() - start
+    # Without their figures, or each call would add a row to the report.
+    texts = (re.sub(r"\d[\d.e+-]*", "N", str(w.message).split(". ")[0]) for w in caught)
+    return _essence(call, result), seconds, list(dict.fromkeys(texts))
+
+
+class _Thread(threading.local):
+    inside_pot = False
+    solves = 0  # counted so far, served or not
 
 
 class Audit:
-    """An observer for `_routing`."""
+    """An observer for `_routing`. With a ``folder``, its counts reach another process's report."""
 
-    def __init__(self, check: bool) -> None:
+    def __init__(self, check: bool, folder: str | None = None) -> None:
         self._check = check
-        self._lock = threading.RLock()
-        self._rows: dict[str, _Row] = defaultdict(_Row)
-        self._handed: Counter[str] = Counter()
-        self._notes: Counter[str] = Counter()
+        self._tally = Tally(folder)
+        self._thread = _Thread()
+        self._new_lock()
+        os.register_at_fork(after_in_child=self._new_lock)
 
-    def handed_over(self, name: str, reason: str) -> None:
-        with self._lock:
-            self._handed[f"{name.rpartition('.')[2]}: {reason}"] += 1
-
-    def served(self, call: Call) -> None:
-        name = call.name.rpartition(".")[2]
-        with self._lock:
-            self._rows[name].calls += 1
-            if self._check:
-                self._compare(name, call)
-
-    def _compare(self, name: str, call: Call) -> None:
-        # Whatever POT prints, warns of or raises here is no part of the user's run.
-        with warnings.catch_warnings(record=True) as caught, contextlib.ExitStack() as stack:
-            warnings.simplefilter("always")
-            if call.arguments.get("verbose"):
-                stack.enter_context(contextlib.redirect_stdout(io.StringIO()))
-            try:
-                a = call.arguments.get("a")
-                if a is not None and 0 < _numbers(a).sum() < _LEAST_MASS:
-                    raise FloatingPointError("weights this small would crash it")
-                start = time.perf_counter()
-                theirs = call.by_pot()
-                seconds = time.perf_counter() - start
-                difference = _difference(_essence(call, call.result), _essence(call, theirs))
-            except Exception as error:
-                self._notes[f"{name}: not checked, POT failed ({type(error).__name__})"] += 1
-                return
-        for text in {str(warning.message).split(". ")[0] for warning in caught}:
-            self._notes[f"{name}: POT warned, {text!r}"] += 1
-        row = self._rows[name]
-        row.checked += 1
-        row.seconds += call.seconds
-        row.pot_seconds += seconds
-        row.difference = max(row.difference, difference)
+    def _new_lock(self) -> None:
+        self._checking = threading.RLock()  # catching warnings is not safe among threads
 
     def summary(self) -> str:
-        """The report, as lines of text."""
-        served, handed = sum(row.calls for row in self._rows.values()), self._handed.total()
-        lines = [f"pot-dualex: served {served} calls, {handed} went to POT"]
-        for name, row in sorted(self._rows.items()):
-            lines.append(f"  served {row.calls:7}  {name}")
-            if row.checked:
-                lines[-1] += f": {_verdict([row])}"
-        lines += [f"  to POT {count:7}  {cause}" for cause, count in sorted(self._handed.items())]
-        lines += [f"  note   {count:7}  {note}" for note, count in sorted(self._notes.items())]
-        if checked := [row for row in self._rows.values() if row.checked]:
-            count = sum(row.checked for row in checked)
-            lines.append(f"checked {count} calls against POT: {_verdict(checked)}")
-        return "\n".join(lines)
+        """This process's report."""
+        return self._tally.summary()
 
+    def _count(self, kind: str, name: str, detail: str = "", row: Row = Row()) -> None:  # noqa: B008
+        self._thread.solves += name != "dist"
+        self._tally.add(kind, f"{name}: {detail}" if detail else name, row)
 
-def _verdict(rows: list[_Row]) -> str:
-    ours, theirs = sum(row.seconds for row in rows), sum(row.pot_seconds for row in rows)
-    return (
-        f"largest difference {max(row.difference for row in rows):.1e}, "
-        f"speed-up {theirs / ours:.1f}x ({ours:.3g} s against {theirs:.3g} s)"
-    )
+    @contextlib.contextmanager
+    def inside_pot(self, name: str) -> Iterator[None]:
+        """Around a function that only POT has. It counts if the program itself called it."""
+        thread = self._thread
+        if thread.inside_pot or is_counted():
+            yield
+            return
+        thread.inside_pot, before = True, thread.solves
+        try:
+            yield
+        finally:
+            thread.inside_pot = False
+            if thread.solves == before:
+                self._count(TO_POT, name, "we have no such solver")
+            else:
+                self._count(AROUND, name, "POT's own code, around solves counted above")
+
+    def handed_over(self, name: str, reason: str) -> None:
+        self._count(TO_POT, name.rpartition(".")[2], reason)
+
+    def served(self, call: Call) -> None:
+        name, row = call.name.rpartition(".")[2], Row()
+        if self._check:
+            with self._checking:
+                row = self._compare(name, call)
+        self._count(SERVED, name, row=row)
+
+    def _compare(self, name: str, call: Call) -> Row:
+        try:
+            ours = _essence(call, call.result)
+        except Exception:  # under jax.jit, say, there are no numbers yet
+            self._count(NOTE, name, "not checked, its result could not be read")
+            return Row()
+        try:
+            theirs, seconds, complaints = _ask_pot(call)
+            difference = _difference(ours, theirs)
+        except Exception as error:
+            self._count(APART, name, f"not checked, POT failed ({type(error).__name__})")
+            return Row()
+        faults = [f"POT warned, {text!r}" for text in complaints if _BREAKDOWN.search(text)]
+        if np.isnan(theirs).any():
+            faults.append("POT returned NaN")
+        # A NaN of ours is never excused, whatever POT did.
+        if faults and difference > _AGREEMENT and not np.isnan(ours).any():
+            self._count(APART, name, "we warned too; " * call.warned + faults[0])
+            return Row()
+        for text in complaints:
+            self._count(NOTE, name, f"POT warned, {text!r}")
+        return Row(1, 1, call.seconds, seconds, difference)
