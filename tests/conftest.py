@@ -7,6 +7,9 @@ import pytest
 
 from pot_dualex import _native
 
+# A test that asks for more threads than there are CPUs gets them. The core reads this on first use.
+os.environ["POT_DUALEX_OVERSUBSCRIBE"] = "1"
+
 
 @pytest.fixture(params=_native.available_isas())
 def isa(request):

@@ -14,7 +14,7 @@ static double *panels_of(pdx_runtime *rt, const pdx_cloud *cloud, const int32_t 
     double *panels = PDX_NEW(rt, double, slots * cloud->dimension);
     for (int64_t k = 0; k < slots; k++) {
         const int32_t place = (int32_t)PDX_MIN(k, cloud->count - 1);
-        const double *point = pdx_point(cloud, order ? order[place] : place);
+        const double *point = pdx_coordinates(cloud, order ? order[place] : place);
         for (int32_t d = 0; d < cloud->dimension; d++)
             panels[(k / PDX_PANEL * cloud->dimension + d) * PDX_PANEL + k % PDX_PANEL] = point[d];
         if (k % 4096 == 4095) pdx_poll(rt);
@@ -32,7 +32,7 @@ static void build_cell(const pdx_cloud *cloud, pdx_cell *cells, int32_t *leaves,
         for (int32_t d = 0; d < cloud->dimension; d++) {
             low[d] = INFINITY, high[d] = -INFINITY;
             for (int32_t k = first; k < first + count; k++) {
-                const double x = pdx_point(cloud, cloud->order[k])[d];
+                const double x = pdx_coordinates(cloud, cloud->order[k])[d];
                 low[d] = PDX_MIN(low[d], x), high[d] = PDX_MAX(high[d], x);
             }
         }
@@ -79,7 +79,7 @@ const pdx_cloud *pdx_merge_cloud(pdx_runtime *rt, const pdx_cloud *cloud, const 
     for (int32_t g = 0; g < groups; g++) {
         double *centre = centres + (int64_t)g * dimension, total = 0;
         for (int32_t k = g * size; k < PDX_MIN((g + 1) * size, cloud->count); k++) {
-            const double *point = pdx_point(cloud, order[k]);
+            const double *point = pdx_coordinates(cloud, order[k]);
             total += weights[order[k]];
             const double share = weights[order[k]] / total;
             for (int32_t d = 0; d < dimension; d++)
@@ -110,7 +110,7 @@ const pdx_cloud *pdx_distinct_cloud(pdx_runtime *rt, const pdx_cloud *cloud, int
     int32_t *table = PDX_ZEROS(rt, int32_t, slots), count = 0; /* groups, plus one */
     for (int32_t k = 0; k < cloud->count; k++) {
         const int32_t line = order ? order[k] : k;
-        const double *point = pdx_point(cloud, line);
+        const double *point = pdx_coordinates(cloud, line);
         int64_t slot = hash_of(point, dimension) % slots;
         while (table[slot] && memcmp(points + (int64_t)(table[slot] - 1) * dimension, point, bytes))
             slot = (slot + 1) % slots;

@@ -29,7 +29,7 @@ static inline int32_t pdx_panel_count(int32_t points) {
     return (points + PDX_PANEL - 1) / PDX_PANEL;
 }
 
-static inline const double *pdx_point(const pdx_cloud *cloud, int32_t k) {
+static inline const double *pdx_coordinates(const pdx_cloud *cloud, int32_t k) {
     return cloud->points + (int64_t)k * cloud->dimension;
 }
 

@@ -14,6 +14,12 @@ void pdx_fail_invalid_cost(pdx_runtime *rt) __attribute__((noreturn));
 void pdx_row_transform(pdx_runtime *rt, const pdx_cost *cost, const double *v, double *u);
 void pdx_column_transform(pdx_runtime *rt, const pdx_cost *cost, const double *u, double *v);
 
+/* The record of a pass that found u_i <= C_ij - v_j for every pair of this cost. */
+typedef struct {
+    const pdx_cost *cost;
+    const double *u, *v;
+} pdx_transform;
+
 /* <C, p q^T> for p, q >= 0; +inf if that product touches a forbidden pair. */
 double pdx_product_cost(pdx_runtime *rt, const pdx_cost *cost, const double *p, const double *q);
 

@@ -43,8 +43,8 @@ static const pdx_cost *between(pdx_runtime *rt, pdx_metric metric, const pdx_clo
 static double points_entry(const pdx_cost *cost, int32_t i, int32_t j) {
     const points_cost *points = (const points_cost *)cost;
     return points->kernels->distance.pair(points->metric, points->rows->dimension,
-                                          pdx_point(points->rows, i),
-                                          pdx_point(points->columns, j));
+                                          pdx_coordinates(points->rows, i),
+                                          pdx_coordinates(points->columns, j));
 }
 
 /* In many dimensions the columns' points are the traffic, so more rows share each read of them. */
@@ -84,7 +84,7 @@ static void fill_tile(const points_cost *points, int32_t first, int32_t height, 
         for (int32_t top = 0; top < height; top += together) {
             const double *x[PDX_DISTANCE_ROWS];
             for (int32_t r = 0; r < together; r++)
-                x[r] = pdx_point(points->rows, first + PDX_MIN(top + r, height - 1));
+                x[r] = pdx_coordinates(points->rows, first + PDX_MIN(top + r, height - 1));
             points->kernels->distance.rows(points->metric, dimension, x, together,
                                            points->columns->panels + panel * PDX_PANEL * dimension,
                                            (int32_t)PDX_MIN(block, panels - panel),
@@ -130,7 +130,7 @@ static bool walk_leaf(const points_cost *points, pdx_walker *walker, const pdx_c
                        scratch->tile,
                        .first = r == 0,
                        .last = r == leaf->count - 1};
-        const double *x = pdx_point(points->rows, row.index);
+        const double *x = pdx_coordinates(points->rows, row.index);
         points->kernels->distance.rows(points->metric, columns->dimension, &x, 1, scratch->points,
                                        panels, scratch->tile, 0);
         if (!pdx_emit(walker, &row)) return false;
@@ -160,7 +160,7 @@ static const pdx_cloud *part_of(pdx_runtime *rt, const pdx_cloud *cloud, const i
     if (count == cloud->count) return cloud;
     double *points = PDX_NEW(rt, double, (int64_t)count * cloud->dimension);
     for (int64_t k = 0; k < count; k++)
-        memcpy(points + k * cloud->dimension, pdx_point(cloud, picked[k]),
+        memcpy(points + k * cloud->dimension, pdx_coordinates(cloud, picked[k]),
                (size_t)cloud->dimension * sizeof *points);
     return pdx_new_cloud(rt, points, count, cloud->dimension, cloud->order != NULL);
 }
@@ -181,7 +181,7 @@ static pdx_range points_bounds(const pdx_cost *cost) {
         double low = INFINITY, high = -INFINITY;
         for (int side = 0; side < 2; side++)
             for (int32_t k = 0; k < clouds[side]->count; k++) {
-                const double x = pdx_point(clouds[side], k)[d];
+                const double x = pdx_coordinates(clouds[side], k)[d];
                 low = PDX_MIN(low, x), high = PDX_MAX(high, x);
             }
         most += points->metric == PDX_CITYBLOCK ? high - low : (high - low) * (high - low);

@@ -150,7 +150,7 @@ static void try_panel(const pdx_pruning *pruning, const pdx_cell *leaf, int32_t 
         double v[PDX_DISTANCE_ROWS], costs[PDX_DISTANCE_ROWS][PDX_PANEL];
         for (int r = 0; r < PDX_DISTANCE_ROWS; r++) {
             const int32_t j = columns->order[PDX_MIN(first + r, end - 1)];
-            points[r] = pdx_point(columns, j);
+            points[r] = pdx_coordinates(columns, j);
             v[r] = pruning->window->v[j];
         }
         pruning->kernels->distance.rows(
@@ -165,7 +165,8 @@ static void try_panel(const pdx_pruning *pruning, const pdx_cell *leaf, int32_t 
 static void guess_minima(const pdx_pruning *pruning, const pdx_cell *leaf, double *least) {
     const pdx_cell *cells = pruning->columns->cells;
     const int32_t middle = leaf->count / 2;
-    const double *point = pdx_point(pruning->rows, pruning->rows->order[leaf->first + middle]);
+    const double *point =
+        pdx_coordinates(pruning->rows, pruning->rows->order[leaf->first + middle]);
     const pdx_plane zero = {.height = 0};
     pdx_cell spot = {.count = 1};
     for (int32_t d = 0; d < pruning->rows->dimension; d++) spot.centre[d] = point[d];

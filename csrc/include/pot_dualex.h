@@ -24,12 +24,13 @@ typedef enum {
 
 /* How a solve ended. */
 typedef enum {
-    PDX_OPTIMAL = 0, /* exact, to rounding */
-    PDX_CONVERGED,   /* within eps, rtol or tol */
+    PDX_OPTIMAL = 0, /* the gap and the marginal error were measured, and are rounding */
+    PDX_CONVERGED, /* within eps, rtol or tol; or optimal, but for mass stranded by rounded weights
+                    */
     PDX_TIME_LIMIT,
     PDX_PASS_LIMIT,
     PDX_ITERATION_LIMIT,
-    PDX_STALLED,   /* tol is below what float64 can reach on this problem */
+    PDX_STALLED,   /* the goal is below what float64 can reach on this problem */
     PDX_INFEASIBLE /* the forbidden pairs leave no plan; the result holds none */
 } pdx_status;
 
@@ -136,6 +137,7 @@ typedef struct {
     const double *u, *v;    /* potentials to start from, in cost units; both or neither */
     pdx_norm norm;          /* entropic: of tol, and of every marginal error that is reported */
     int check_period;       /* plain iterates: test tol after iteration 1, 1 + this...; 0 is each */
+    double weight_precision; /* the relative rounding in a and b, as FLT_EPSILON; 0 for float64 */
 } pdx_settings;
 
 /* The matrix exp(((v_j - C_ij) + u_i) alpha + s_i + t_j), evaluated in that order. Potentials u, v
@@ -162,7 +164,7 @@ typedef struct {
     double value;          /* the plan's objective, with the entropy term if reg > 0 */
     double value_linear;   /* <C, plan> */
     double lower_bound;    /* the dual objective of u and v */
-    double marginal_error; /* l1; zero for a plan that is feasible to rounding */
+    double marginal_error; /* as measured: in l1, or with reg in the settings' norm */
     double *u, *v;         /* reg = 0: u_i + v_j <= C_ij; else plan = a b exp((u + v - C) / reg) */
     pdx_plan plan;
     double passes;
@@ -171,6 +173,7 @@ typedef struct {
     int64_t history_length;
     char message[PDX_MESSAGE_SIZE]; /* the cause, when the call returns an error */
     void *storage;
+    pdx_error error; /* of this problem */
 } pdx_result;
 
 void pdx_default_settings(pdx_settings *settings);
@@ -178,6 +181,33 @@ void pdx_default_settings(pdx_settings *settings);
 /* Overwrites *result. Pass it to pdx_free_result afterwards; after an error it owns nothing. */
 pdx_error pdx_solve(const pdx_problem *problem, const pdx_settings *settings, pdx_result *result);
 void pdx_free_result(pdx_result *result);
+
+/* Memory that one solve leaves for the next, which saves a small solve a good part of its time. It
+ * serves one call at a time, and no result depends on it. NULL, which is what pdx_new_workspace
+ * returns when out of memory, is no workspace. */
+typedef struct pdx_workspace pdx_workspace;
+pdx_workspace *pdx_new_workspace(void);
+void pdx_free_workspace(pdx_workspace *workspace);
+pdx_error pdx_solve_in(pdx_workspace *workspace, const pdx_problem *problem,
+                       const pdx_settings *settings, pdx_result *result);
+
+/* Independent problems, of any shapes and kinds. Each array may be NULL, and holds the vectors or
+ * the row-major plans of all the problems end to end. An infeasible problem's are zero. */
+typedef struct {
+    int32_t count;
+    const pdx_problem *problems;
+    const double *start_u, *start_v; /* in place of the settings' u and v */
+    double *u, *v;                   /* written */
+    void *plans;                     /* written, as `dtype` */
+    pdx_dtype dtype;
+    int keep_arrays; /* zero: the results hold figures alone, and need no pdx_free_result */
+} pdx_batch;
+
+/* Fills one result for each problem, with the bits that pdx_solve would give, and returns the first
+ * of their errors. The threads share out the problems. The time limit is for the whole batch, and
+ * progress is not reported. */
+pdx_error pdx_solve_batch(const pdx_batch *batch, const pdx_settings *settings,
+                          pdx_result *results);
 
 /* With reg > 0, solves for each of the `count` vectors that lie end to end at problem->b, sharing
  * each read of the kernel where it can. results[0] holds the message and owns all the memory. */

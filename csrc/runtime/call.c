@@ -15,7 +15,7 @@ static double now(void) {
     return (double)t.tv_sec + 1e-9 * (double)t.tv_nsec;
 }
 
-/* Apart from pdx_guarded, so that the runtime is no local of the function that calls setjmp. */
+/* Apart from its caller, so that the runtime is no local of the function that calls setjmp. */
 static __attribute__((noinline)) void attempt(pdx_runtime *rt, void (*body)(pdx_runtime *, void *),
                                               void *argument) {
     if (setjmp(rt->escape)) return;
@@ -26,25 +26,26 @@ static __attribute__((noinline)) void attempt(pdx_runtime *rt, void (*body)(pdx_
     body(rt, argument);
 }
 
-pdx_error pdx_guarded(const struct pdx_kernels *kernels, const pdx_control *control, char *message,
-                      void **kept, void (*body)(pdx_runtime *, void *), void *argument) {
+pdx_error pdx_guarded_frame(const pdx_frame *frame, void (*body)(pdx_runtime *, void *),
+                            void *argument) {
     pdx_runtime rt;
     memset(&rt, 0, sizeof rt);
-    rt.kernels = kernels;
-    if (control) rt.control = *control;
-    rt.message = message;
-    if (message) message[0] = '\0';
+    rt.kernels = frame->kernels;
+    if (frame->control) rt.control = *frame->control;
+    rt.workspace = frame->workspace;
+    rt.message = frame->message;
+    if (rt.message) rt.message[0] = '\0';
     rt.started = now();
     rt.next_poll = POLL_SECONDS;
 
     attempt(&rt, body, argument);
 
     pdx_pool_close(&rt);
-    pdx_free_blocks(rt.scratch);
-    if (kept && rt.error == PDX_OK)
-        *kept = rt.kept;
+    pdx_free_blocks(rt.workspace, rt.scratch);
+    if (frame->kept && rt.error == PDX_OK)
+        *frame->kept = rt.kept;
     else
-        pdx_free_blocks(rt.kept);
+        pdx_free_blocks(rt.workspace, rt.kept);
     return rt.error;
 }
 

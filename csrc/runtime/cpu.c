@@ -13,7 +13,7 @@
 #endif
 
 static pthread_once_t environment_read = PTHREAD_ONCE_INIT;
-static int own_threads, openmp_threads; /* zero when unset or malformed */
+static int own_threads, openmp_threads, oversubscribe; /* zero when unset or malformed */
 
 static int count_from(const char *variable) {
     const char *text = getenv(variable);
@@ -24,6 +24,12 @@ static int count_from(const char *variable) {
 static void read_environment(void) {
     own_threads = count_from("POT_DUALEX_THREADS");
     openmp_threads = count_from("OMP_NUM_THREADS");
+    oversubscribe = count_from("POT_DUALEX_OVERSUBSCRIBE");
+}
+
+bool pdx_may_oversubscribe(void) {
+    pthread_once(&environment_read, read_environment);
+    return oversubscribe;
 }
 
 int pdx_usable_cpus(void) {

@@ -7,9 +7,10 @@
 #include <string.h>
 #include <sys/mman.h>
 
-#define LINE 64
+#define CACHE_LINE 64
 #define PAGE 4096
 #define HUGE_BLOCK ((size_t)4 << 20)
+#define MOST_SPARE ((size_t)16 << 20) /* bytes that a workspace holds on to */
 
 /* Stands directly before the data. */
 struct pdx_block {
@@ -17,6 +18,7 @@ struct pdx_block {
     void *allocation;
     size_t bytes;
     int64_t serial;
+    int size_class; /* -1 unless a workspace can use it again */
 };
 
 static pdx_block *block_of(void *data) { return (pdx_block *)data - 1; }
@@ -31,20 +33,45 @@ static void prefer_huge_pages(char *data, size_t bytes) {
 #endif
 }
 
+static size_t class_bytes(int size_class) { return (size_t)CACHE_LINE << size_class; }
+
+static int size_class_of(size_t bytes) {
+    if (bytes > class_bytes(PDX_SIZE_CLASSES - 1)) return -1;
+    return bytes <= CACHE_LINE ? 0 : 64 - __builtin_clzll((bytes - 1) / CACHE_LINE);
+}
+
 static pdx_block *new_block(pdx_runtime *rt, int64_t count, size_t size) {
     const double wanted = (double)count * (double)size;
+    const bool possible = count >= 0 && wanted < (double)(SIZE_MAX / 4);
     const size_t bytes = (size_t)count * size;
-    char *allocation = NULL;
-    if (count >= 0 && wanted < (double)(SIZE_MAX / 4))
-        allocation = malloc(bytes + sizeof(pdx_block) + LINE);
-    if (!allocation) pdx_fail(rt, PDX_ERROR_MEMORY, "could not allocate %.1f MB", wanted / 1e6);
-    char *data = allocation + sizeof(pdx_block);
-    data += -(uintptr_t)data % LINE;
-    prefer_huge_pages(data, bytes);
-    pdx_block *block = block_of(data);
-    block->allocation = allocation;
+    const int size_class = possible && rt->workspace ? size_class_of(bytes) : -1;
+    pdx_block *block = size_class < 0 ? NULL : rt->workspace->spare[size_class];
+    if (block) {
+        rt->workspace->spare[size_class] = block->older;
+        rt->workspace->bytes -= class_bytes(size_class);
+    } else {
+        const size_t room = size_class < 0 ? bytes : class_bytes(size_class);
+        char *allocation = possible ? malloc(room + sizeof(pdx_block) + CACHE_LINE) : NULL;
+        if (!allocation) pdx_fail(rt, PDX_ERROR_MEMORY, "could not allocate %.1f MB", wanted / 1e6);
+        char *data = allocation + sizeof(pdx_block);
+        data += -(uintptr_t)data % CACHE_LINE;
+        prefer_huge_pages(data, bytes);
+        block = block_of(data);
+        block->allocation = allocation;
+        block->size_class = size_class;
+    }
     block->bytes = bytes;
     return block;
+}
+
+static void retire_block(pdx_workspace *workspace, pdx_block *block) {
+    if (!workspace || block->size_class < 0 || workspace->bytes > MOST_SPARE) {
+        free(block->allocation);
+        return;
+    }
+    block->older = workspace->spare[block->size_class];
+    workspace->spare[block->size_class] = block;
+    workspace->bytes += class_bytes(block->size_class);
 }
 
 static void link_block(pdx_block **list, pdx_block *block, pdx_block *newer, pdx_block *older) {
@@ -86,14 +113,14 @@ void *pdx_resize(pdx_runtime *rt, void *data, int64_t count, size_t size) {
     memcpy(block + 1, data, PDX_MIN(old->bytes, block->bytes));
     block->serial = old->serial;
     link_block(&rt->scratch, block, old->newer, old->older);
-    free(old->allocation);
+    retire_block(rt->workspace, old);
     return block + 1;
 }
 
 void pdx_free(pdx_runtime *rt, void *data) {
     if (!data) return;
     unlink_block(&rt->scratch, block_of(data));
-    free(block_of(data)->allocation);
+    retire_block(rt->workspace, block_of(data));
 }
 
 int64_t pdx_mark(const pdx_runtime *rt) { return rt->serial; }
@@ -120,9 +147,22 @@ void *pdx_keep(pdx_runtime *rt, void *data) {
     return data;
 }
 
-void pdx_free_blocks(void *blocks) {
+void pdx_free_blocks(pdx_workspace *workspace, void *blocks) {
     for (pdx_block *block = blocks, *older; block; block = older) {
         older = block->older;
-        free(block->allocation);
+        retire_block(workspace, block);
     }
+}
+
+void pdx_empty_workspace(pdx_workspace *workspace) {
+    for (int k = 0; workspace->bytes && k < PDX_SIZE_CLASSES; k++)
+        pdx_free_blocks(NULL, workspace->spare[k]);
+    memset(workspace, 0, sizeof *workspace);
+}
+
+pdx_workspace *pdx_new_workspace(void) { return calloc(1, sizeof(pdx_workspace)); }
+
+void pdx_free_workspace(pdx_workspace *workspace) {
+    if (workspace) pdx_empty_workspace(workspace);
+    free(workspace);
 }

@@ -7,7 +7,6 @@
 #include <signal.h>
 #include <time.h>
 
-#define MAX_WORKERS 64
 #define WORK_PER_WORKER 32768.0 /* entries that repay handing a task over */
 #define WORK_TO_START 250000.0  /* entries seen before threads are worth starting */
 #define SPIN_SECONDS 2e-4       /* waking a sleeper takes about a quarter of this */
@@ -25,7 +24,7 @@ struct pdx_pool {
     bool synchronised; /* the lock and both conditions exist */
     bool refused;      /* the system would give no more threads */
     int cpus, size;    /* size counts the calling thread */
-    member members[MAX_WORKERS];
+    member members[PDX_MOST_WORKERS];
 
     pthread_mutex_t lock; /* guards all below; `round` and `unfinished` are also spun on */
     pthread_cond_t posted, finished;
@@ -119,21 +118,29 @@ static void grow(pdx_pool *pool, int size) {
     pthread_sigmask(SIG_SETMASK, &before, NULL);
 }
 
-int pdx_workers(pdx_runtime *rt, int tasks, double work) {
-    const double deserved = PDX_MIN(work / WORK_PER_WORKER, (double)PDX_MIN(tasks, MAX_WORKERS));
-    if (deserved < 2) return 1;
-    if (rt->control.threads == 0) rt->control.threads = pdx_default_threads();
-    if (rt->control.threads == 1) return 1;
+static pdx_pool *pool_of(pdx_runtime *rt) {
     if (!rt->pool) {
         rt->pool = pdx_outlast(rt, PDX_ZEROS(rt, pdx_pool, 1));
         rt->pool->rt = rt;
         rt->pool->size = 1;
         rt->pool->cpus = pdx_usable_cpus();
     }
-    rt->pool->work_seen += work;
-    if (rt->pool->work_seen < WORK_TO_START) return 1;
+    return rt->pool;
+}
+
+int pdx_workers(pdx_runtime *rt, int tasks, double work) {
+    const int possible = PDX_MIN(tasks, PDX_MOST_WORKERS);
+    if (possible < 2 || rt->control.threads == 1) return 1;
+    if (rt->control.threads && pdx_may_oversubscribe() && rt->control.threads > pool_of(rt)->cpus)
+        return PDX_MIN(possible, rt->control.threads);
+    const int deserved = (int)PDX_MIN(work / WORK_PER_WORKER, (double)possible);
+    if (deserved < 2) return 1;
+    pdx_pool *pool = pool_of(rt);
+    pool->work_seen += work;
+    if (pool->work_seen < WORK_TO_START) return 1;
+    if (rt->control.threads == 0) rt->control.threads = pdx_default_threads();
     /* Threads beyond the CPUs would only take turns. */
-    return PDX_MIN((int)deserved, PDX_MIN(rt->control.threads, rt->pool->cpus));
+    return PDX_MIN(deserved, PDX_MIN(rt->control.threads, pool->cpus));
 }
 
 /* Waits for the other workers' last tasks, with an eye on interrupts. Enters and leaves locked. */

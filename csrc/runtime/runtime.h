@@ -17,6 +17,15 @@
 typedef struct pdx_block pdx_block;
 typedef struct pdx_pool pdx_pool;
 
+#define PDX_MOST_WORKERS 64
+#define PDX_SIZE_CLASSES 16
+
+/* Freed blocks that wait to be used again. Those of class k hold 64 << k bytes. */
+struct pdx_workspace {
+    pdx_block *spare[PDX_SIZE_CLASSES];
+    size_t bytes; /* of them all */
+};
+
 typedef struct {
     const struct pdx_kernels *kernels;
     pdx_control control;
@@ -26,6 +35,7 @@ typedef struct {
     pdx_block *scratch; /* newest first */
     pdx_block *kept;    /* outlives the call if it succeeds */
     int64_t serial;
+    pdx_workspace *workspace; /* or NULL */
     pdx_pool *pool;
 
     jmp_buf escape;
@@ -33,9 +43,23 @@ typedef struct {
     char *message;
 } pdx_runtime;
 
-/* Runs body in a fresh runtime. On success *kept, if asked for, receives the kept blocks. */
-pdx_error pdx_guarded(const struct pdx_kernels *kernels, const pdx_control *control, char *message,
-                      void **kept, void (*body)(pdx_runtime *, void *), void *argument);
+/* What a runtime is set up from. All but the kernels may be NULL. */
+typedef struct {
+    const struct pdx_kernels *kernels;
+    const pdx_control *control;
+    char *message;
+    void **kept; /* receives the kept blocks on success */
+    pdx_workspace *workspace;
+} pdx_frame;
+
+/* Runs body in a fresh runtime. */
+pdx_error pdx_guarded_frame(const pdx_frame *frame, void (*body)(pdx_runtime *, void *),
+                            void *argument);
+static inline pdx_error pdx_guarded(const struct pdx_kernels *kernels, const pdx_control *control,
+                                    char *message, void **kept, void (*body)(pdx_runtime *, void *),
+                                    void *argument) {
+    return pdx_guarded_frame(&(pdx_frame){kernels, control, message, kept, NULL}, body, argument);
+}
 void pdx_fail(pdx_runtime *rt, pdx_error error, const char *format, ...)
     __attribute__((noreturn, format(printf, 3, 4)));
 
@@ -61,7 +85,9 @@ void pdx_release(pdx_runtime *rt, int64_t mark);
 void *pdx_outlast(pdx_runtime *rt, void *data);
 /* Moves a block to those that outlive the call, and returns it. */
 void *pdx_keep(pdx_runtime *rt, void *data);
-void pdx_free_blocks(void *blocks);
+/* Frees a list of blocks, into the workspace if there is one. */
+void pdx_free_blocks(pdx_workspace *workspace, void *blocks);
+void pdx_empty_workspace(pdx_workspace *workspace);
 
 #define PDX_NEW(rt, type, count) ((type *)pdx_alloc(rt, count, sizeof(type)))
 #define PDX_ZEROS(rt, type, count) ((type *)pdx_alloc_zero(rt, count, sizeof(type)))
@@ -75,6 +101,9 @@ int pdx_workers(pdx_runtime *rt, int tasks, double work);
 void pdx_parallel(pdx_runtime *rt, int workers, int tasks, pdx_task run, void *context);
 void pdx_pool_close(pdx_runtime *rt);
 int pdx_usable_cpus(void);
+/* For tests: with POT_DUALEX_OVERSUBSCRIBE=1, a call that asks for more threads than there are CPUs
+ * gets them all, however little work it has. */
+bool pdx_may_oversubscribe(void);
 
 /* Where part `index` of `parts` equal parts of 0..count starts. */
 static inline int64_t pdx_part_start(int64_t count, int parts, int index) {

@@ -2,6 +2,8 @@
 #ifndef PDX_SUM_H
 #define PDX_SUM_H
 
+#include <stdint.h>
+
 typedef struct {
     double rounded, lost;
 } pdx_sum;
@@ -13,5 +15,8 @@ static inline void pdx_add(pdx_sum *sum, double term) {
 }
 
 static inline double pdx_total(pdx_sum sum) { return sum.rounded + sum.lost; }
+
+/* Such a sum of products. A zero weight adds zero whatever its value; NULL values are all 1. */
+double pdx_weighted_sum(const double *weights, const double *values, int64_t count);
 
 #endif

@@ -5,25 +5,53 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "runtime/sum.h"
-
-double pdx_weighted_sum(const double *weights, const double *values, int64_t count) {
-    pdx_sum sum = {0, 0};
-    for (int64_t k = 0; k < count; k++)
-        pdx_add(&sum, values && weights[k] != 0 ? weights[k] * values[k] : weights[k]);
-    return isfinite(sum.rounded) ? pdx_total(sum) : sum.rounded;
+void pdx_default_settings(pdx_settings *settings) {
+    *settings = (pdx_settings){.method = PDX_AUTO,
+                               .tol = 1e-9,
+                               .accelerate = 1,
+                               .time_limit = INFINITY,
+                               .max_passes = INFINITY,
+                               .max_iterations = -1,
+                               .mass_tolerance = 2e-6};
 }
 
-double *pdx_group_weights(pdx_runtime *rt, const double *weights, const int32_t *group,
-                          int32_t count, int32_t groups) {
+pdx_run pdx_new_run(pdx_runtime *rt, pdx_instance problem, const pdx_settings *settings) {
+    double *u = PDX_ZEROS(rt, double, problem.n + problem.m);
+    const pdx_incumbent none = {.value = INFINITY, .lower_bound = -INFINITY, u, u + problem.n};
+    return (pdx_run){rt, problem, *settings, none, .status = PDX_FINISHED};
+}
+
+static double *group_totals(pdx_runtime *rt, const double *weights, const int32_t *group,
+                            int32_t count, int32_t groups) {
     double *sums = PDX_ZEROS(rt, double, groups);
     for (int32_t k = 0; k < count; k++) sums[group[k]] += weights[k];
     return sums;
 }
 
+pdx_instance pdx_merge_lines(pdx_runtime *rt, const pdx_instance *problem,
+                             const pdx_coarsening *groups) {
+    pdx_instance merged = *problem;
+    merged.cost = groups->cost;
+    merged.n = groups->cost->n;
+    merged.m = groups->cost->m;
+    merged.a = group_totals(rt, problem->a, groups->row_group, problem->n, merged.n);
+    merged.b = group_totals(rt, problem->b, groups->column_group, problem->m, merged.m);
+    return merged;
+}
+
+pdx_run pdx_coarse_run(const pdx_run *parent, const pdx_coarsening *groups) {
+    pdx_settings settings;
+    pdx_default_settings(&settings);
+    settings.reg = parent->settings.reg;
+    settings.time_limit = parent->settings.time_limit;
+    return pdx_new_run(parent->rt, pdx_merge_lines(parent->rt, &parent->problem, groups),
+                       &settings);
+}
+
 void pdx_enter_stage(pdx_run *run, const char *name) {
-    const size_t length = strlen(run->method);
-    snprintf(run->method + length, sizeof run->method - length, "%s%s", length ? "+" : "", name);
+    const size_t length = strlen(run->log.method);
+    snprintf(run->log.method + length, sizeof run->log.method - length, "%s%s", length ? "+" : "",
+             name);
 }
 
 static void for_each_block(pdx_runtime *rt, pdx_plan *plan, bool keep) {
@@ -42,39 +70,40 @@ void pdx_free_plan(pdx_runtime *rt, pdx_plan *plan) { for_each_block(rt, plan, f
 
 pdx_gibbs pdx_copy_gibbs(const pdx_run *run, const pdx_gibbs *gibbs) {
     pdx_runtime *rt = run->rt;
-    return (pdx_gibbs){gibbs->alpha, PDX_COPY(rt, double, gibbs->u, run->n),
-                       PDX_COPY(rt, double, gibbs->v, run->m),
-                       PDX_COPY(rt, double, gibbs->s, run->n),
-                       PDX_COPY(rt, double, gibbs->t, run->m)};
+    return (pdx_gibbs){gibbs->alpha, PDX_COPY(rt, double, gibbs->u, run->problem.n),
+                       PDX_COPY(rt, double, gibbs->v, run->problem.m),
+                       PDX_COPY(rt, double, gibbs->s, run->problem.n),
+                       PDX_COPY(rt, double, gibbs->t, run->problem.m)};
 }
 
 void pdx_offer_plan(pdx_run *run, pdx_plan *plan, double value) {
-    const bool better = value < run->value;
+    const bool better = value < run->best.value;
     if (better) {
-        pdx_free_plan(run->rt, &run->plan);
-        run->plan = *plan;
-        run->value = value;
+        pdx_free_plan(run->rt, &run->best.plan);
+        run->best.plan = *plan;
+        run->best.value = value;
     }
     for_each_block(run->rt, plan, better);
 }
 
 double pdx_offer_feasible_potentials(pdx_run *run, const double *u, const double *v) {
-    const double bound = pdx_weighted_sum(run->a, u, run->n) + pdx_weighted_sum(run->b, v, run->m);
-    if (bound > run->lower_bound && isfinite(bound)) {
-        run->lower_bound = bound;
-        memcpy(run->u, u, (size_t)run->n * sizeof *u);
-        memcpy(run->v, v, (size_t)run->m * sizeof *v);
+    const double bound = pdx_dual_objective(&run->problem, u, v);
+    if (bound > run->best.lower_bound && isfinite(bound)) {
+        run->best.lower_bound = bound;
+        memcpy(run->best.u, u, (size_t)run->problem.n * sizeof *u);
+        memcpy(run->best.v, v, (size_t)run->problem.m * sizeof *v);
     }
     return bound;
 }
 
 double pdx_offer_potentials(pdx_run *run, const double *v) {
     const int64_t mark = pdx_mark(run->rt);
-    double *u = PDX_NEW(run->rt, double, run->n), *raised = PDX_NEW(run->rt, double, run->m);
+    double *u = PDX_NEW(run->rt, double, run->problem.n),
+           *raised = PDX_NEW(run->rt, double, run->problem.m);
     double bound = INFINITY;
-    pdx_row_transform(run->rt, run->cost, v, u);
-    if (isfinite(pdx_weighted_sum(run->a, u, run->n))) {
-        pdx_column_transform(run->rt, run->cost, u, raised);
+    pdx_row_transform(run->rt, run->problem.cost, v, u);
+    if (isfinite(pdx_weighted_sum(run->problem.a, u, run->problem.n))) {
+        pdx_column_transform(run->rt, run->problem.cost, u, raised);
         bound = pdx_offer_feasible_potentials(run, u, raised);
     }
     pdx_release(run->rt, mark);
@@ -85,43 +114,46 @@ static double known(double figure) { return isfinite(figure) ? figure : (double)
 
 void pdx_record(pdx_run *run, double objective, double marginal_error) {
     pdx_runtime *rt = run->rt;
-    if (run->history_length == run->history_room) {
-        run->history_room = 2 * run->history_room + 8;
-        run->history = run->history
-                           ? pdx_resize(rt, run->history, run->history_room, sizeof(pdx_report))
-                           : pdx_outlast(rt, PDX_NEW(rt, pdx_report, run->history_room));
+    if (run->log.mass == 0) return;
+    if (run->log.history_length == run->log.history_room) {
+        run->log.history_room = 2 * run->log.history_room + 8;
+        run->log.history =
+            run->log.history
+                ? pdx_resize(rt, run->log.history, run->log.history_room, sizeof(pdx_report))
+                : pdx_outlast(rt, PDX_NEW(rt, pdx_report, run->log.history_room));
     }
-    pdx_report *report = &run->history[run->history_length++];
-    const double shift = pdx_mass_entropy(run);
+    pdx_report *report = &run->log.history[run->log.history_length++];
+    const double shift = run->log.mass_entropy;
     *report = (pdx_report){pdx_elapsed(rt),
-                           run->passes,
-                           (double)run->iterations,
-                           objective * run->mass,
-                           known((run->value - shift) * run->mass),
-                           known((run->lower_bound - shift) * run->mass),
-                           marginal_error * run->mass};
-    if (run->settings->reg == 0 && report->lower_bound > report->value)
+                           run->log.passes,
+                           (double)run->log.iterations,
+                           objective * run->log.mass,
+                           known((run->best.value - shift) * run->log.mass),
+                           known((run->best.lower_bound - shift) * run->log.mass),
+                           marginal_error * run->log.mass};
+    /* Reports are not proofs, and a gap below zero by rounding would only puzzle. */
+    if (run->settings.reg == 0 && report->lower_bound > report->value)
         report->lower_bound = report->value;
     if (rt->control.progress && rt->control.progress(rt->control.user, report))
         pdx_fail(rt, PDX_ERROR_INTERRUPTED, "interrupted");
 }
 
 bool pdx_gap_closed(pdx_run *run) {
-    /* The margin keeps the rule true after both bounds are scaled back by the mass. */
-    const double allowed = pdx_allowed_gap(run, run->value);
-    const double gap = run->value - run->lower_bound;
-    if (pdx_wants_exact(run) || !isfinite(gap) || gap + 0x1p-48 * fabs(run->value) > allowed)
+    /* The margin is for the certificate, which sums the same terms in another order. */
+    const double allowed = pdx_allowed_gap(run, run->best.value);
+    const double gap = run->best.value - run->best.lower_bound;
+    if (pdx_wants_exact(run) || !isfinite(gap) ||
+        gap + PDX_ROUNDING * fabs(run->best.value) > allowed)
         return false;
-    run->status = PDX_CONVERGED;
+    run->status = PDX_FINISHED;
     return true;
 }
 
 bool pdx_limit_reached(pdx_run *run) {
     pdx_poll(run->rt);
-    if (run->passes >= run->settings->max_passes)
+    if (run->log.passes >= run->settings.max_passes)
         run->status = PDX_PASS_LIMIT;
-    else if (isfinite(run->settings->time_limit) &&
-             pdx_elapsed(run->rt) >= run->settings->time_limit)
+    else if (isfinite(run->settings.time_limit) && pdx_elapsed(run->rt) >= run->settings.time_limit)
         run->status = PDX_TIME_LIMIT;
     else
         return false;

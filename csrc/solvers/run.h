@@ -1,58 +1,53 @@
-/* A solve in progress: the problem as every solver sees it, the best bounds so far, and the limits.
+/* A solve in progress: a problem, what is asked of it, the best answer so far, and a log.
  *
- * Zero weights are gone, and a and b each sum to 1. Everything here is in those terms; result.c
- * maps it back to the caller's. */
+ * Everything here is in the solver's terms: lines of zero weight are gone, and the weights are
+ * divided by the caller's mass. api/ translates both ways. */
 #ifndef PDX_RUN_H
 #define PDX_RUN_H
 
 #include <math.h>
 
-#include "cost/passes.h"
+#include "plan/certificate.h"
 
-/* How the run's rows, or columns, stand to the caller's. */
+/* A solver never claims success. When it has ended of its own accord, that is a stall unless the
+ * certificate finds it to be more. */
+#define PDX_FINISHED PDX_STALLED
+
+/* The best answer so far. With reg it is the last iterate, of which only the plan counts. */
 typedef struct {
-    int32_t size;        /* the caller's count */
-    const int32_t *kept; /* the caller's index of each of ours; NULL if none was dropped */
-    const double *given; /* the kept weights at the caller's scale, totalling run->mass */
-} pdx_side;
-
-typedef struct {
-    pdx_runtime *rt;
-    const pdx_settings *settings;
-    const pdx_cost *cost;
-    int32_t n, m;
-    const double *a, *b;
-    const double *start_u, *start_v; /* the caller's potentials if all are finite, else NULL */
-    double eps;
-    double mass_doubt; /* what the rounding of the caller's weights may leave impossible to move */
-
-    pdx_plan plan;      /* the best feasible plan; with reg, the last iterate */
-    double value;       /* its objective; +inf until there is one */
+    pdx_plan plan;
+    double value;       /* its objective; +inf until there is a plan */
     double lower_bound; /* -inf until there is one */
     double *u, *v;      /* the potentials of that bound */
-    /* With reg > 0 the solver sets all of the above and these two itself. Its objective is
-     * <C, P> + reg sum P log(P / (a b)), and P = a b exp((u + v - C) / reg). */
-    double value_linear, marginal_error;
+    pdx_last_pass last_pass;
+} pdx_incumbent;
 
-    pdx_status status;
+/* The work done, and what the caller is told of it. */
+typedef struct {
     char method[48];
     double passes;
     int64_t iterations;
     pdx_report *history;
     int64_t history_length, history_room;
+    double mass;         /* the caller's, by which reports are scaled; zero if nobody hears them */
+    double mass_entropy; /* reg log(mass): what that scaling takes off an entropic objective */
+} pdx_log;
 
-    const pdx_cost *whole_cost; /* with the zero-weight lines */
-    pdx_side rows, columns;
-    double mass;
-    bool transposed; /* our rows are the caller's columns */
+typedef struct {
+    pdx_runtime *rt;
+    pdx_instance problem;
+    pdx_settings settings; /* u and v are finite, or NULL */
+    pdx_incumbent best;
+    pdx_log log;
+    pdx_status status; /* a limit, PDX_INFEASIBLE or PDX_FINISHED */
 } pdx_run;
 
-/* Checks the settings and weights, and sets the run up. With `may_transpose` it picks the
- * orientation in which the cost is read faster. */
-void pdx_open_run(pdx_runtime *rt, const pdx_problem *problem, const pdx_settings *settings,
-                  bool may_transpose, pdx_run *run);
-/* Fills a zeroed result, whose arrays become kept blocks of the runtime. */
-void pdx_export_run(pdx_run *run, pdx_result *result);
+pdx_run pdx_new_run(pdx_runtime *rt, pdx_instance problem, const pdx_settings *settings);
+/* The problem between the groups of a coarsening, each with the total weight of its members. */
+pdx_instance pdx_merge_lines(pdx_runtime *rt, const pdx_instance *problem,
+                             const pdx_coarsening *groups);
+/* A run on that problem, which shares the parent's reg and time limit and reports to nobody. */
+pdx_run pdx_coarse_run(const pdx_run *parent, const pdx_coarsening *groups);
 
 /* Adds a stage to the method's name. */
 void pdx_enter_stage(pdx_run *run, const char *name);
@@ -78,31 +73,18 @@ bool pdx_limit_reached(pdx_run *run);
 
 /* pdx_limit_reached, and the cap on iterations too. */
 static inline bool pdx_any_limit_reached(pdx_run *run) {
-    const int64_t cap = run->settings->max_iterations;
-    if (cap < 0 || run->iterations < cap) return pdx_limit_reached(run);
+    const int64_t cap = run->settings.max_iterations;
+    if (cap < 0 || run->log.iterations < cap) return pdx_limit_reached(run);
     run->status = PDX_ITERATION_LIMIT;
     return true;
 }
 
 static inline double pdx_allowed_gap(const pdx_run *run, double value) {
-    return fmax(run->eps, run->settings->rtol * fabs(value));
+    return fmax(run->settings.eps, run->settings.rtol * fabs(value));
 }
 
 static inline bool pdx_wants_exact(const pdx_run *run) {
-    return run->settings->eps == 0 && run->settings->rtol == 0;
+    return run->settings.eps == 0 && run->settings.rtol == 0;
 }
-
-/* Scaling a plan by the mass scales a b by its square, which takes this off the objective. */
-static inline double pdx_mass_entropy(const pdx_run *run) {
-    return run->settings->reg > 0 ? run->settings->reg * log(run->mass) : 0;
-}
-
-/* Compensated, so the error does not grow with the count. Zero weights add zero; NULL values are 1.
- */
-double pdx_weighted_sum(const double *weights, const double *values, int64_t count);
-
-/* The total weight of each group. */
-double *pdx_group_weights(pdx_runtime *rt, const double *weights, const int32_t *group,
-                          int32_t count, int32_t groups);
 
 #endif

@@ -25,7 +25,7 @@ all: core run-example $(TESTS:%=run-%)
 core: $(CORE)
 
 run-%: $(BUILD)/test_%
-	$(RUN) $<
+	POT_DUALEX_OVERSUBSCRIBE=1 $(RUN) $<
 	@echo "passed: $<"
 
 $(BUILD)/test_%: $(BUILD)/tests/c/test_%.o $(CORE)

@@ -50,14 +50,14 @@ static void meet(void *context, int task, int worker) {
 static void tasks_run_at_the_same_time(pdx_runtime *rt, void *unused) {
     (void)unused;
     int absent = 3;
-    CHECK(pdx_workers(rt, 3, MUCH_WORK) == PDX_MIN(3, pdx_usable_cpus()));
+    CHECK(pdx_workers(rt, 3, MUCH_WORK) == 3);
     pdx_parallel(rt, 3, 3, meet, &absent);
     CHECK(absent == 0);
 }
 
 static void little_work_wakes_nobody(pdx_runtime *rt, void *unused) {
     (void)unused;
-    CHECK(pdx_workers(rt, MOST_TASKS, 1e4) == 1);
+    if (rt->control.threads <= pdx_usable_cpus()) CHECK(pdx_workers(rt, MOST_TASKS, 1e4) == 1);
     CHECK(pdx_workers(rt, 1, MUCH_WORK) == 1);
 }
 
@@ -95,6 +95,7 @@ static void check_denormal_mode(void) {
 }
 
 int main(void) {
+    CHECK(pdx_may_oversubscribe()); /* else no more workers would run than there are CPUs */
     const int counts[] = {1, 2, 3, 8, 200};
     for (int k = 0; k < COUNT_OF(counts); k++) {
         CHECK(guarded(counts[k], NULL, each_task_runs_once) == PDX_OK);

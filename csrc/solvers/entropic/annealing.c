@@ -26,7 +26,7 @@ static void cool(pdx_stage *stage, double next, double *earlier_v, double *earli
     const double *v = stage->op.gibbs.v;
     pdx_stage_absorb(stage);
     const double onward = (stage->level - next) / (*earlier_level - stage->level);
-    for (int32_t j = 0; j < stage->run->m; j++) {
+    for (int32_t j = 0; j < stage->run->problem.m; j++) {
         if (*earlier_level > stage->level)
             stage->ascent.here.z[j] = onward * (v[j] - earlier_v[j]) / stage->level;
         earlier_v[j] = v[j];
@@ -44,20 +44,20 @@ static bool is_resolved(const pdx_ascent *ascent) {
 
 static void run_stages(pdx_stage *stage, double typical) {
     pdx_run *run = stage->run;
-    const double reg = run->settings->reg, tol = run->settings->tol;
+    const double reg = run->settings.reg, tol = run->settings.tol;
     const double finest = fmax(tol, PDX_ROUNDING_FLOOR);
-    double *earlier_v = PDX_NEW(run->rt, double, run->m), earlier_level = 0;
+    double *earlier_v = PDX_NEW(run->rt, double, run->problem.m), earlier_level = 0;
     double loosest = LOOSEST_GOAL, cooling = COOLING;
     for (;;) {
-        const int64_t before = run->iterations;
+        const int64_t before = run->log.iterations;
         const double goal =
             GOAL_PER_LEVEL * stage->level / typical * (stage->newton ? NEWTON_GOAL : 1);
         stage->last = stage->level == reg && !stage->coarse;
         stage->goal = stage->level == reg ? tol : fmax(fmin(loosest, goal), finest);
         const pdx_stage_end end = pdx_run_stage(stage);
         if (end == PDX_STAGE_FAR_AWAY) {
-            const double error =
-                pdx_distance(PDX_NORM_1, stage->ascent.here.columns, run->b, run->m);
+            const double error = pdx_distance(PDX_NORM_1, stage->ascent.here.columns,
+                                              run->problem.b, run->problem.m);
             /* Each time round the same stages asks more of them, or lets them travel further. */
             if (earlier_level > 0 && loosest < finest) stage->far *= 4;
             loosest = fmin(loosest * (earlier_level > 0 ? 0.1 : 1), 0.05 * error);
@@ -68,7 +68,7 @@ static void run_stages(pdx_stage *stage, double typical) {
         }
         if (end == PDX_STAGE_STOPPED || stage->level == reg) return;
         if (stage->coarse && is_resolved(&stage->ascent)) return;
-        cooling = run->iterations == before ? fmin(2 * cooling, HEATING) : COOLING;
+        cooling = run->log.iterations == before ? fmin(2 * cooling, HEATING) : COOLING;
         const double next = stage->level / cooling;
         cool(stage, next < 1.5 * reg ? reg : next, earlier_v, &earlier_level);
     }
@@ -90,7 +90,7 @@ static void inherit(pdx_stage *stage, pdx_stage *small, const pdx_coarsening *co
     pdx_operator_discard(&small->op);
     stage->ascent.correction = solved->correction;
     if (solved->correction)
-        pdx_refine_correction(rt, solved->correction, coarse->column_group, stage->run->m);
+        pdx_refine_correction(rt, solved->correction, coarse->column_group, stage->run->problem.m);
 
     stage->level = small->level;
     stage->op.gibbs.alpha = 1 / stage->level;
@@ -108,30 +108,20 @@ static void inherit(pdx_stage *stage, pdx_stage *small, const pdx_coarsening *co
 static void choose_start(pdx_stage *stage, double typical) {
     pdx_run *run = stage->run;
     pdx_runtime *rt = run->rt;
-    if (!is_worth_coarsening(run->cost)) {
+    if (!is_worth_coarsening(run->problem.cost)) {
         while (typical > FIRST_SHARPNESS * stage->level) stage->level *= COOLING;
         return;
     }
-    const pdx_coarsening coarse = run->cost->ops->coarsen(rt, run->cost, run->a, run->b);
-    const int32_t n = coarse.cost->n, m = coarse.cost->m;
-    pdx_settings settings;
-    pdx_default_settings(&settings);
-    settings.reg = run->settings->reg;
-    settings.tol = COARSE_TOL;
-    settings.time_limit = run->settings->time_limit;
-    pdx_run merged = {rt,
-                      &settings,
-                      coarse.cost,
-                      n,
-                      m,
-                      .a = pdx_group_weights(rt, run->a, coarse.row_group, run->n, n),
-                      .b = pdx_group_weights(rt, run->b, coarse.column_group, run->m, m)};
+    const pdx_coarsening coarse =
+        run->problem.cost->ops->coarsen(rt, run->problem.cost, run->problem.a, run->problem.b);
+    pdx_run merged = pdx_coarse_run(run, &coarse);
+    merged.settings.tol = COARSE_TOL;
     pdx_stage *small = pdx_new_stage(&merged, stage->range);
     small->coarse = true;
     choose_start(small, typical);
     if (is_worth_coarsening(coarse.cost)) { /* it resolves one stage more than the one below it */
-        small->op.eager = small->level > settings.reg;
-        small->level = settings.reg = fmax(settings.reg, small->level / COOLING);
+        small->op.eager = small->level > merged.settings.reg;
+        small->level = merged.settings.reg = fmax(merged.settings.reg, small->level / COOLING);
     }
     run_stages(small, typical);
     inherit(stage, small, &coarse);
@@ -141,30 +131,30 @@ static void conclude(pdx_stage *stage) {
     pdx_run *run = stage->run;
     pdx_point *here = &stage->ascent.here;
     if (!stage->last) {
-        stage->level = run->settings->reg;
+        stage->level = run->settings.reg;
         stage->last = true;
         pdx_stage_absorb(stage);
         pdx_operator_unstore(&stage->op, PDX_NEGLIGIBLE);
-        memcpy(here->x, stage->ascent.b, (size_t)run->m * sizeof *here->x);
+        memcpy(here->x, stage->ascent.b, (size_t)run->problem.m * sizeof *here->x);
         stage->is_checked = false;
     }
-    if (pdx_stage_check(stage) <= run->settings->tol) run->status = PDX_CONVERGED;
-    const pdx_gibbs gibbs = pdx_scaled_kernel(&stage->op, run->a, stage->checked.dots, run->b,
-                                              here->z, here->dots, here->sums);
-    pdx_conclude(run, &gibbs, run->a, stage->checked.columns, stage->paid, stage->range);
+    pdx_stage_check(stage);
+    const pdx_gibbs gibbs = pdx_scaled_kernel(&stage->op, run->problem.a, stage->checked.dots,
+                                              run->problem.b, here->z, here->dots, here->sums);
+    pdx_conclude(run, &gibbs, run->problem.a, stage->checked.columns, stage->paid, stage->range);
 }
 
 void pdx_anneal(pdx_run *run, pdx_range range) {
-    const double reg = run->settings->reg, width = range.most - range.least;
+    const double reg = run->settings.reg, width = range.most - range.least;
     double typical =
-        width > FIRST_SHARPNESS * reg ? pdx_typical_difference(run->cost, range) : width;
+        width > FIRST_SHARPNESS * reg ? pdx_typical_difference(run->problem.cost, range) : width;
     typical = fmin(typical, BARRIER_SHARPNESS * reg);
     pdx_stage *stage = pdx_new_stage(run, range);
     choose_start(stage, typical);
     if (pdx_take_warm_start(run, range, stage->op.gibbs.v)) stage->level = reg;
-    if (is_worth_coarsening(run->cost)) pdx_enter_stage(run, "coarse");
+    if (is_worth_coarsening(run->problem.cost)) pdx_enter_stage(run, "coarse");
     pdx_enter_stage(run, "lbfgs");
-    run->status = PDX_STALLED;
+    run->status = PDX_FINISHED;
     run_stages(stage, typical);
     pdx_operator_discard(&stage->op);
     if (run->status != PDX_INFEASIBLE) conclude(stage);

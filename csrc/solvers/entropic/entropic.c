@@ -4,7 +4,7 @@
 #include "solvers/entropic/greenkhorn.h"
 #include "solvers/entropic/outcome.h"
 #include "solvers/entropic/plain.h"
-#include "solvers/solvers.h"
+#include "solvers/entropic/entropic.h"
 
 #define PATIENCE 5000.0 /* passes in which an uncapped run must lower its error by a tenth */
 #define FIRST_AUDIT 64.0
@@ -22,53 +22,54 @@ static watch new_watch(pdx_run *run, pdx_range range) {
 
 static bool is_hopeless(watch *so_far, double error) {
     pdx_run *run = so_far->run;
-    if (error < 0.9 * so_far->best) so_far->best = error, so_far->best_at = run->passes;
-    const bool capped = run->settings->max_iterations >= 0 || isfinite(run->settings->max_passes);
-    if (capped || run->passes < so_far->best_at + PATIENCE) return false;
-    run->status = PDX_STALLED;
+    if (error < 0.9 * so_far->best) so_far->best = error, so_far->best_at = run->log.passes;
+    const bool capped = run->settings.max_iterations >= 0 || isfinite(run->settings.max_passes);
+    if (capped || run->log.passes < so_far->best_at + PATIENCE) return false;
+    run->status = PDX_FINISHED;
     return true;
 }
 
 static bool record_is_due(watch *so_far) {
-    if (so_far->run->passes < so_far->next_record) return false;
-    so_far->next_record = so_far->run->passes * RECORD_GROWTH;
+    if (so_far->run->log.passes < so_far->next_record) return false;
+    so_far->next_record = so_far->run->log.passes * RECORD_GROWTH;
     return true;
 }
 
 /* Looks at the potentials that were last recorded, ever more rarely. */
 static bool is_infeasible(watch *so_far) {
     pdx_run *run = so_far->run;
-    if (!so_far->range.forbidden || run->passes < so_far->next_audit) return false;
-    so_far->next_audit = 2 * run->passes;
-    if (!pdx_has_starved_columns(run, run->v)) return false;
+    if (!so_far->range.forbidden || run->log.passes < so_far->next_audit) return false;
+    so_far->next_audit = 2 * run->log.passes;
+    if (!pdx_has_starved_columns(run, run->best.v)) return false;
     run->status = PDX_INFEASIBLE;
     return true;
 }
 
 static void conclude(pdx_run *run, pdx_range range, const pdx_gibbs *gibbs) {
     if (run->status == PDX_INFEASIBLE) return;
-    double *rows = PDX_NEW(run->rt, double, run->n), *columns = PDX_NEW(run->rt, double, run->m);
+    double *rows = PDX_NEW(run->rt, double, run->problem.n),
+           *columns = PDX_NEW(run->rt, double, run->problem.m);
     double paid;
-    pdx_gibbs_sums(run->rt, run->cost, gibbs, -2 * PDX_NEGLIGIBLE, rows, columns, &paid);
+    pdx_gibbs_sums(run->rt, run->problem.cost, gibbs, -2 * PDX_NEGLIGIBLE, rows, columns, &paid);
     pdx_conclude(run, gibbs, rows, columns, paid, range);
 }
 
 static void solve_plainly(pdx_run *run, pdx_range range) {
-    const pdx_settings *settings = run->settings;
-    pdx_plain *plain =
-        pdx_plain_new(run->rt, run->cost, run->a, run->b, settings->reg, run->start_u);
+    const pdx_settings *settings = &run->settings;
+    pdx_plain *plain = pdx_plain_new(run->rt, run->problem.cost, run->problem.a, run->problem.b,
+                                     settings->reg, run->settings.u);
     watch so_far = new_watch(run, range);
     pdx_enter_stage(run, "sinkhorn");
     for (;; pdx_plain_advance(plain, 1)) {
-        const bool tested = run->iterations % PDX_MAX(settings->check_period, 1) == 0;
+        const bool tested = run->log.iterations % PDX_MAX(settings->check_period, 1) == 0;
         const double error = pdx_plain_error(plain, settings->norm);
-        run->passes = (double)++run->iterations;
-        run->status = PDX_CONVERGED;
+        run->log.passes = (double)++run->log.iterations;
+        run->status = PDX_FINISHED;
         if (tested && error <= settings->tol) break;
         if (pdx_any_limit_reached(run) || is_hopeless(&so_far, error)) break;
         if (settings->check_period > 0 ? tested : record_is_due(&so_far)) {
             const pdx_gibbs gibbs = pdx_plain_gibbs(plain);
-            pdx_record_iterate(run, &gibbs, run->a, pdx_plain_columns(plain), NAN);
+            pdx_record_iterate(run, &gibbs, run->problem.a, pdx_plain_columns(plain), NAN);
             if (is_infeasible(&so_far)) break;
         }
     }
@@ -78,25 +79,27 @@ static void solve_plainly(pdx_run *run, pdx_range range) {
 }
 
 static void solve_greedily(pdx_run *run, pdx_range range) {
-    const pdx_settings *settings = run->settings;
+    const pdx_settings *settings = &run->settings;
     const pdx_greedy_rule rule =
         settings->norm == PDX_NORM_MAX ? PDX_BY_VIOLATION : PDX_BY_DIVERGENCE;
-    double *start_u = run->start_u ? PDX_COPY(run->rt, double, run->start_u, run->n) : NULL;
-    for (int32_t i = 0; start_u && i < run->n; i++) start_u[i] += pdx_mass_entropy(run);
-    pdx_greenkhorn *state = pdx_greenkhorn_new(run->rt, run->cost, run->a, run->b, settings->reg,
-                                               rule, start_u, run->start_v);
+    double *start_u =
+        run->settings.u ? PDX_COPY(run->rt, double, run->settings.u, run->problem.n) : NULL;
+    for (int32_t i = 0; start_u && i < run->problem.n; i++) start_u[i] += run->log.mass_entropy;
+    pdx_greenkhorn *state =
+        pdx_greenkhorn_new(run->rt, run->problem.cost, run->problem.a, run->problem.b,
+                           settings->reg, rule, start_u, run->settings.v);
     const pdx_gibbs gibbs = pdx_greenkhorn_gibbs(state);
-    const int64_t lines = (int64_t)run->n + run->m;
+    const int64_t lines = (int64_t)run->problem.n + run->problem.m;
     watch so_far = new_watch(run, range);
     pdx_enter_stage(run, "greenkhorn");
     while (!pdx_any_limit_reached(run)) {
         int64_t steps = PDX_MIN(lines, 2000000 / lines + 1); /* a few milliseconds at most */
         if (settings->max_iterations >= 0)
-            steps = PDX_MIN(steps, settings->max_iterations - run->iterations);
+            steps = PDX_MIN(steps, settings->max_iterations - run->log.iterations);
         const int64_t taken = pdx_greenkhorn_advance(state, steps, settings->norm, settings->tol);
-        run->iterations += taken;
-        run->passes = (double)run->iterations / (double)lines;
-        run->status = PDX_CONVERGED;
+        run->log.iterations += taken;
+        run->log.passes = (double)run->log.iterations / (double)lines;
+        run->status = PDX_FINISHED;
         if (taken < steps || is_hopeless(&so_far, pdx_greenkhorn_error(state, settings->norm)))
             break;
         if (!record_is_due(&so_far)) continue;
@@ -108,12 +111,8 @@ static void solve_greedily(pdx_run *run, pdx_range range) {
 }
 
 void pdx_solve_entropic(pdx_run *run) {
-    const pdx_settings *settings = run->settings;
-    if ((unsigned)settings->norm > PDX_NORM_MAX)
-        pdx_fail(run->rt, PDX_ERROR_ARGUMENT, "norm must be a pdx_norm");
-    const pdx_range range = pdx_survey(run->rt, run->cost);
-    /* A NaN is an error even in a line of no weight. */
-    if (run->cost != run->whole_cost) pdx_survey(run->rt, run->whole_cost);
+    const pdx_settings *settings = &run->settings;
+    const pdx_range range = pdx_survey(run->rt, run->problem.cost);
     if (range.forbidden && pdx_has_empty_line(run))
         run->status = PDX_INFEASIBLE;
     else if (!isfinite(4 * (range.most - range.least)))

@@ -6,12 +6,13 @@
 
 bool pdx_has_empty_line(const pdx_run *run) {
     const int64_t mark = pdx_mark(run->rt);
-    double *u = PDX_NEW(run->rt, double, run->n), *v = PDX_ZEROS(run->rt, double, run->m);
+    double *u = PDX_NEW(run->rt, double, run->problem.n),
+           *v = PDX_ZEROS(run->rt, double, run->problem.m);
     bool empty = false;
-    pdx_row_transform(run->rt, run->cost, v, u);
-    for (int32_t i = 0; i < run->n; i++) empty |= isinf(u[i]) != 0, u[i] = 0;
-    pdx_column_transform(run->rt, run->cost, u, v);
-    for (int32_t j = 0; j < run->m; j++) empty |= isinf(v[j]) != 0;
+    pdx_row_transform(run->rt, run->problem.cost, v, u);
+    for (int32_t i = 0; i < run->problem.n; i++) empty |= isinf(u[i]) != 0, u[i] = 0;
+    pdx_column_transform(run->rt, run->problem.cost, u, v);
+    for (int32_t j = 0; j < run->problem.m; j++) empty |= isinf(v[j]) != 0;
     pdx_release(run->rt, mark);
     return empty;
 }
@@ -35,15 +36,15 @@ static int by_height(const void *left, const void *right) {
 }
 
 bool pdx_has_starved_columns(const pdx_run *run, const double *v) {
-    const int32_t n = run->n, count = n + run->m;
+    const int32_t n = run->problem.n, count = n + run->problem.m;
     line *lines = PDX_NEW(run->rt, line, count);
-    for (int32_t i = 0; i < n; i++) lines[i] = (line){-INFINITY, -run->a[i]};
-    for (int32_t j = 0; j < run->m; j++) lines[n + j] = (line){v[j], run->b[j]};
-    pdx_sweep sweep = pdx_new_sweep(run->rt, run->cost);
+    for (int32_t i = 0; i < n; i++) lines[i] = (line){-INFINITY, -run->problem.a[i]};
+    for (int32_t j = 0; j < run->problem.m; j++) lines[n + j] = (line){v[j], run->problem.b[j]};
+    pdx_sweep sweep = pdx_new_sweep(run->rt, run->problem.cost);
     sweep.by_column[0] = v;
     sweep.visit = reach_of_row;
     sweep.context = lines;
-    pdx_run_sweep(run->rt, run->cost, &sweep);
+    pdx_run_sweep(run->rt, run->problem.cost, &sweep);
     qsort(lines, (size_t)count, sizeof *lines, by_height);
     double unmet = 0, most = 0;
     for (int32_t k = 0; k < count; k++) most = fmax(most, unmet += lines[k].demand);

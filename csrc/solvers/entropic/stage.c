@@ -26,14 +26,15 @@
 
 pdx_stage *pdx_new_stage(pdx_run *run, pdx_range range) {
     pdx_runtime *rt = run->rt;
-    const int32_t n = run->n, m = run->m;
-    const double *a = pdx_floored_weights(rt, run->a, n), *b = pdx_floored_weights(rt, run->b, m);
+    const int32_t n = run->problem.n, m = run->problem.m;
+    const double *a = pdx_floored_weights(rt, run->problem.a, n),
+                 *b = pdx_floored_weights(rt, run->problem.b, m);
     pdx_stage *stage = PDX_ZEROS(rt, pdx_stage, 1);
     stage->run = run;
     stage->range = range;
-    stage->level = run->settings->reg;
+    stage->level = run->settings.reg;
     stage->far = FAR_TRAVEL;
-    stage->op = pdx_new_operator(rt, run->cost, stage->level, pdx_cost_offset(range));
+    stage->op = pdx_new_operator(rt, run->problem.cost, stage->level, pdx_cost_offset(range));
     stage->ascent = pdx_new_ascent(rt, a, n, b, m);
     stage->checked = pdx_new_point(rt, n, m);
     stage->first_v = PDX_NEW(rt, double, m);
@@ -45,19 +46,19 @@ static void evaluate(pdx_stage *stage) {
     do {
         const pdx_product product = pdx_ascent_product(&stage->ascent);
         pdx_operator_apply(&stage->op, &product, 1);
-        stage->run->passes++;
+        stage->run->log.passes++;
     } while (!pdx_ascent_judge(&stage->ascent));
     stage->is_checked = false;
 }
 
 void pdx_stage_absorb(pdx_stage *stage) {
     pdx_operator_absorb(&stage->op, stage->ascent.here.z, stage->level);
-    memset(stage->ascent.here.z, 0, (size_t)stage->run->m * sizeof(double));
+    memset(stage->ascent.here.z, 0, (size_t)stage->run->problem.m * sizeof(double));
 }
 
 static void build(pdx_stage *stage) {
     pdx_operator_build(&stage->op, stage->depth, true);
-    stage->run->passes++;
+    stage->run->log.passes++;
     pdx_ascent_restart(&stage->ascent);
     evaluate(stage);
 }
@@ -71,12 +72,12 @@ static void rebuild(pdx_stage *stage) {
     const double *sums = stage->ascent.here.sums;
     double *raised = stage->ascent.direction;
     bool lost = false;
-    for (int32_t j = 0; j < run->m; j++) lost |= sums[j] < LEAST_SUM;
+    for (int32_t j = 0; j < run->problem.m; j++) lost |= sums[j] < LEAST_SUM;
     if (!lost) return;
-    pdx_column_transform(run->rt, run->cost, gibbs->u, raised);
-    run->passes++;
+    pdx_column_transform(run->rt, run->problem.cost, gibbs->u, raised);
+    run->log.passes++;
     lost = false;
-    for (int32_t j = 0; j < run->m; j++) {
+    for (int32_t j = 0; j < run->problem.m; j++) {
         if (sums[j] >= LEAST_SUM || (raised[j] - gibbs->v[j]) * gibbs->alpha < 1) continue;
         gibbs->v[j] = raised[j];
         lost = true;
@@ -85,8 +86,8 @@ static void rebuild(pdx_stage *stage) {
 }
 
 static double error_against(const pdx_stage *stage, const double *columns, const double *target) {
-    const pdx_norm norm = stage->last ? stage->run->settings->norm : PDX_NORM_1;
-    return pdx_distance(norm, columns, target, stage->run->m);
+    const pdx_norm norm = stage->last ? stage->run->settings.norm : PDX_NORM_1;
+    return pdx_distance(norm, columns, target, stage->run->problem.m);
 }
 
 double pdx_stage_check(pdx_stage *stage) {
@@ -95,8 +96,8 @@ double pdx_stage_check(pdx_stage *stage) {
         const pdx_product product = {here->x, stage->ascent.a, checked->dots, checked->sums, true,
                                      NULL};
         pdx_computed_product(&stage->op, PDX_NEGLIGIBLE, &product, &stage->paid);
-        stage->run->passes++;
-        for (int32_t j = 0; j < stage->run->m; j++)
+        stage->run->log.passes++;
+        for (int32_t j = 0; j < stage->run->problem.m; j++)
             checked->columns[j] = here->x[j] * checked->sums[j];
     }
     stage->is_checked = true;
@@ -126,13 +127,13 @@ static void step(pdx_stage *stage, bool first, bool newton) {
     } else if (newton) {
         if (!stage->newton_named) pdx_enter_stage(run, "newton");
         stage->newton_named = true;
-        run->passes += pdx_newton_direction(&stage->op, &stage->ascent);
+        run->log.passes += pdx_newton_direction(&stage->op, &stage->ascent);
         pdx_ascent_follow(&stage->ascent);
     } else {
         pdx_ascent_aim(&stage->ascent);
     }
     evaluate(stage);
-    run->iterations++;
+    run->log.iterations++;
 }
 
 /* How a stage has been going. */
@@ -165,12 +166,12 @@ static void watch_rate(pdx_stage *stage, progress *so_far) {
 
 static double travel(pdx_stage *stage) {
     double *moved = stage->ascent.direction;
-    for (int32_t j = 0; j < stage->run->m; j++) {
+    for (int32_t j = 0; j < stage->run->problem.m; j++) {
         const double mass = stage->ascent.b[j] + stage->ascent.here.columns[j];
-        const bool matters = mass * stage->run->m > stage->goal;
+        const bool matters = mass * stage->run->problem.m > stage->goal;
         moved[j] = matters ? stage->op.gibbs.v[j] - stage->first_v[j] : 0;
     }
-    return pdx_spread(moved, stage->run->m) / stage->level;
+    return pdx_spread(moved, stage->run->problem.m) / stage->level;
 }
 
 /* The kernel in use says that the goal is reached and the cost says not: mends the kernel. */
@@ -211,7 +212,7 @@ pdx_stage_end pdx_run_stage(pdx_stage *stage) {
     /* Groups trade mass across the width of the kernel, which goes with the root of reg. */
     if (ascent->correction) ascent->correction->gain = sqrt(ascent->correction->reg / stage->level);
     rebuild(stage);
-    memcpy(stage->first_v, stage->op.gibbs.v, (size_t)run->m * sizeof(double));
+    memcpy(stage->first_v, stage->op.gibbs.v, (size_t)run->problem.m * sizeof(double));
     for (pdx_stage_end end;; so_far.steps++) {
         double error = error_against(stage, ascent->here.columns, ascent->target);
         if (error <= stage->goal * (stage->last && stage->op.form == PDX_FLOATS ? 0.5 : 1)) {
@@ -222,11 +223,11 @@ pdx_stage_end pdx_run_stage(pdx_stage *stage) {
         }
         if (pdx_any_limit_reached(run)) return PDX_STAGE_STOPPED;
         if (!stage->coarse)
-            pdx_record(
-                run, NAN,
-                pdx_distance(run->settings->norm, ascent->here.columns, ascent->target, run->m));
+            pdx_record(run, NAN,
+                       pdx_distance(run->settings.norm, ascent->here.columns, ascent->target,
+                                    run->problem.m));
 
-        const double spread = pdx_spread(ascent->here.z, run->m);
+        const double spread = pdx_spread(ascent->here.z, run->problem.m);
         const double room =
             stage->op.form == PDX_LISTED ? TRUNCATED_SPREAD * stage->depth : LARGEST_SPREAD;
         if (spread > room && !follow_scalings(stage, &so_far, spread, &end)) return end;

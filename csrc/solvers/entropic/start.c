@@ -22,11 +22,14 @@ double pdx_typical_difference(const pdx_cost *cost, pdx_range range) {
 }
 
 bool pdx_take_warm_start(const pdx_run *run, pdx_range range, double *v) {
-    if (!run->start_v) return false;
+    if (!run->settings.v) return false;
     /* Two columns that share a row differ by little more than the range. */
-    const double hop = range.most - range.least + PDX_FULL_DEPTH * run->settings->reg;
-    if (!(pdx_spread(run->start_v, run->m) <= hop * (range.forbidden ? run->m : 2))) return false;
-    const double mean = pdx_weighted_sum(run->b, run->start_v, run->m);
-    for (int32_t j = 0; j < run->m; j++) v[j] = pdx_cost_offset(range) + (run->start_v[j] - mean);
+    const double hop = range.most - range.least + PDX_FULL_DEPTH * run->settings.reg;
+    if (!(pdx_spread(run->settings.v, run->problem.m) <=
+          hop * (range.forbidden ? run->problem.m : 2)))
+        return false;
+    const double mean = pdx_weighted_sum(run->problem.b, run->settings.v, run->problem.m);
+    for (int32_t j = 0; j < run->problem.m; j++)
+        v[j] = pdx_cost_offset(range) + (run->settings.v[j] - mean);
     return true;
 }

@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "runtime/order.h"
-#include "solvers/exact/balance.h"
+#include "solvers/exact/sparse_sinkhorn.h"
 #include "solvers/exact/candidates.h"
 
 #define PICKS_PER_ROW 8
@@ -38,11 +38,12 @@ static void measure(pdx_run *run, pdx_start *start, pdx_pairs picked, double sca
     start->slack =
         fmin(pdx_typical_slack(picked, start->u, start->v, &start->tied), MOST_SLACK * scale);
     if (start->slack > 0) {
-        pdx_line_widths(run->rt, run->cost, picked, start->u, start->v, start->slack, start->width);
+        pdx_line_widths(run->rt, run->problem.cost, picked, start->u, start->v, start->slack,
+                        start->width);
     } else {
         /* Ties everywhere. Any box will do that the potentials can tell from none. */
-        const double size =
-            fmax(pdx_median_size(start->u, run->n), pdx_median_size(start->v, run->m));
+        const double size = fmax(pdx_median_size(start->u, run->problem.n),
+                                 pdx_median_size(start->v, run->problem.m));
         start->slack = size > 0 ? 0x1p-10 * size : 0x1p-900;
     }
     start->radius = fmax(FIRST_RADIUS * start->slack, 0x1p-1070);
@@ -52,20 +53,21 @@ static void measure(pdx_run *run, pdx_start *start, pdx_pairs picked, double sca
  * some row has no allowed pair. */
 static double pick_candidates(pdx_run *run, pdx_start *start, double scale) {
     pdx_runtime *rt = run->rt;
-    const pdx_selection best = {start->v, NULL, picks(PICKS_PER_ROW, run->n, run->m),
-                                picks(PICKS_PER_COLUMN, run->m, run->n), 0};
-    const pdx_pairs picked = pdx_select(rt, run->cost, &best, start->u);
-    run->passes++;
-    for (int32_t i = 0; i < run->n; i++) {
+    const pdx_selection best = {start->v, NULL,
+                                picks(PICKS_PER_ROW, run->problem.n, run->problem.m),
+                                picks(PICKS_PER_COLUMN, run->problem.m, run->problem.n), 0};
+    const pdx_pairs picked = pdx_select(rt, run->problem.cost, &best, start->u);
+    run->log.passes++;
+    for (int32_t i = 0; i < run->problem.n; i++) {
         if (start->u[i] == (double)INFINITY) return INFINITY;
         if (fabs(start->u[i]) > 0x1p1000)
             pdx_fail(rt, PDX_ERROR_RANGE, "the costs are too near the largest float64");
     }
     const double bound = pdx_offer_feasible_potentials(run, start->u, start->v);
-    pdx_tighten(rt, run->cost, picked, start->u, start->v);
+    pdx_tighten(rt, run->problem.cost, picked, start->u, start->v);
     /* Only at first: once scaling has blurred them, ties would pass for small reduced costs. */
     if (start->slack == 0) measure(run, start, picked, scale);
-    start->pairs = pdx_merge_pairs(rt, run->cost, picked, start->pairs);
+    start->pairs = pdx_merge_pairs(rt, run->problem.cost, picked, start->pairs);
     return bound;
 }
 
@@ -73,15 +75,16 @@ static double pick_candidates(pdx_run *run, pdx_start *start, double scale) {
 static double share_missing(pdx_run *run, const pdx_start *start) {
     pdx_runtime *rt = run->rt;
     const int64_t mark = pdx_mark(rt);
-    const int32_t count = PDX_MIN(run->n, PDX_MAX(PROBED_ROWS, run->n / 64));
+    const int32_t count = PDX_MIN(run->problem.n, PDX_MAX(PROBED_ROWS, run->problem.n / 64));
     int32_t *rows = PDX_NEW(rt, int32_t, count), missing = 0;
     double *least = PDX_NEW(rt, double, count);
     for (int32_t k = 0; k < count; k++)
-        rows[k] = (int32_t)((int64_t)k * run->n / count +
-                            pdx_hash((uint32_t)k) % (uint32_t)(run->n / count));
-    const pdx_cost *sample = run->cost->ops->subset(rt, run->cost, rows, count, NULL, run->m);
+        rows[k] = (int32_t)((int64_t)k * run->problem.n / count +
+                            pdx_hash((uint32_t)k) % (uint32_t)(run->problem.n / count));
+    const pdx_cost *sample =
+        run->problem.cost->ops->subset(rt, run->problem.cost, rows, count, NULL, run->problem.m);
     pdx_row_transform(rt, sample, start->v, least);
-    run->passes += (double)count / run->n;
+    run->log.passes += (double)count / run->problem.n;
     for (int32_t k = 0; k < count; k++)
         missing +=
             least[k] < start->u[rows[k]] - CLEARLY_BETTER * start->slack * start->width[rows[k]];
@@ -92,7 +95,8 @@ static double share_missing(pdx_run *run, const pdx_start *start) {
 static bool wants_more_candidates(pdx_run *run, const pdx_start *start, int round) {
     if (round == MOST_ROUNDS) return false;
     /* Here a pass is cheaper than the pivots that a few missing pairs would cause. */
-    if (round == 0 && !run->cost->in_memory && run->n + run->m > ALWAYS_PICK_TWICE_ABOVE)
+    if (round == 0 && !run->problem.cost->in_memory &&
+        run->problem.n + run->problem.m > ALWAYS_PICK_TWICE_ABOVE)
         return true;
     return share_missing(run, start) >= TOLERATED_MISSING;
 }
@@ -100,13 +104,13 @@ static bool wants_more_candidates(pdx_run *run, const pdx_start *start, int roun
 static void improve(pdx_run *run, pdx_start *start, double bound) {
     pdx_runtime *rt = run->rt;
     /* Over-relaxed, an error takes about the problem's diameter in sweeps to leave. */
-    const int sweeps = (int)(SWEEPS_PER_ROOT_LINE * sqrt(run->n + run->m));
+    const int sweeps = (int)(SWEEPS_PER_ROOT_LINE * sqrt(run->problem.n + run->problem.m));
     const bool tied = start->tied > MOSTLY_TIED;
     const double temperature = (tied ? TIED_TEMPERATURE : TEMPERATURE) * start->slack;
-    double *before = PDX_NEW(rt, double, run->m);
+    double *before = PDX_NEW(rt, double, run->problem.m);
     for (int round = 0; !pdx_limit_reached(run); round++) {
         const int64_t mark = pdx_mark(rt);
-        memcpy(before, start->v, (size_t)run->m * sizeof *before);
+        memcpy(before, start->v, (size_t)run->problem.m * sizeof *before);
         pdx_balancer *balancer = pdx_new_balancer(run, start, temperature);
         pdx_balance(balancer, run, 1, round == 0 && !tied ? sweeps / 2 : sweeps, start);
         if (tied || !wants_more_candidates(run, start, round)) {
@@ -123,8 +127,8 @@ static void improve(pdx_run *run, pdx_start *start, double bound) {
         const double next = pick_candidates(run, start, INFINITY);
         /* Scaling runs away on candidates that cannot carry the weights. */
         if (next < bound - TOLERATED_LOSS * temperature) {
-            memcpy(start->v, before, (size_t)run->m * sizeof *before);
-            pdx_tighten(rt, run->cost, start->pairs, start->u, start->v);
+            memcpy(start->v, before, (size_t)run->problem.m * sizeof *before);
+            pdx_tighten(rt, run->problem.cost, start->pairs, start->u, start->v);
             return;
         }
         bound = next;
@@ -134,8 +138,9 @@ static void improve(pdx_run *run, pdx_start *start, double bound) {
 bool pdx_prepare_start(pdx_run *run, const double *v, pdx_pairs known, double scale,
                        pdx_approach approach, pdx_start *start) {
     pdx_runtime *rt = run->rt;
-    *start = (pdx_start){known, PDX_NEW(rt, double, run->n), PDX_COPY(rt, double, v, run->m),
-                         .width = pdx_alloc_filled(rt, run->n + run->m, 1)};
+    *start = (pdx_start){known, PDX_NEW(rt, double, run->problem.n),
+                         PDX_COPY(rt, double, v, run->problem.m),
+                         .width = pdx_alloc_filled(rt, run->problem.n + run->problem.m, 1)};
     const double bound = pick_candidates(run, start, scale);
     if (bound == (double)INFINITY) return false;
     /* With nothing but ties and no coarse plan to follow, any flow on the pairs is as good. */

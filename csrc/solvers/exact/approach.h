@@ -2,7 +2,7 @@
 #ifndef PDX_APPROACH_H
 #define PDX_APPROACH_H
 
-#include "solvers/exact/finish.h"
+#include "solvers/exact/column_generation.h"
 
 typedef enum {
     PDX_AS_GIVEN, /* pick candidates at v, and no more */

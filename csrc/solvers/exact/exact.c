@@ -1,5 +1,5 @@
 /* The exact solve: where its first potentials come from, and when they must be given up. */
-#include "solvers/solvers.h"
+#include "solvers/exact/exact.h"
 
 #include "runtime/order.h"
 #include "solvers/exact/approach.h"
@@ -44,23 +44,25 @@ static guess cold_guess(pdx_run *run, double scale) {
  * happens when a guess was made on the scale of a barrier. Gives the typical size of those costs.
  */
 static bool digits_lost(const pdx_run *run, double *scale) {
-    const pdx_plan *plan = &run->plan;
+    const pdx_plan *plan = &run->best.plan;
     double *costs = PDX_NEW(run->rt, double, plan->count), mean_cost = 0, mean_potential = 0;
     int32_t nonzero = 0;
     for (int64_t k = 0; k < plan->count; k++) {
-        costs[nonzero] = fabs(pdx_entry(run->cost, plan->rows[k], plan->columns[k]));
+        costs[nonzero] = fabs(pdx_entry(run->problem.cost, plan->rows[k], plan->columns[k]));
         mean_cost += plan->mass[k] * costs[nonzero];
         nonzero += costs[nonzero] > 0;
     }
     const double typical = *scale = pdx_median_size(costs, nonzero);
     pdx_free(run->rt, costs);
-    for (int32_t j = 0; j < run->m; j++) mean_potential += run->b[j] * fabs(run->v[j]);
+    for (int32_t j = 0; j < run->problem.m; j++)
+        mean_potential += run->problem.b[j] * fabs(run->best.v[j]);
     return mean_potential > VALUE_AT_RISK * fmax(typical, mean_cost) ||
-           pdx_median_size(run->v, run->m) > PLAN_AT_RISK * typical;
+           pdx_median_size(run->best.v, run->problem.m) > PLAN_AT_RISK * typical;
 }
 
 static bool is_large(const pdx_run *run, double lines) {
-    return run->settings->method == PDX_AUTO && run->n + run->m > lines && run->n > 1 && run->m > 1;
+    return run->settings.method == PDX_AUTO && run->problem.n + run->problem.m > lines &&
+           run->problem.n > 1 && run->problem.m > 1;
 }
 
 static pdx_approach approach_for(const pdx_run *run) {
@@ -72,43 +74,32 @@ static guess first_guess(pdx_run *run);
 /* Solves the problem between groups of lines, and so on down. `v` is NULL if that is no help. */
 static guess coarse_guess(pdx_run *run) {
     pdx_runtime *rt = run->rt;
-    double *v = PDX_NEW(rt, double, run->m);
+    double *v = PDX_NEW(rt, double, run->problem.m);
     const int64_t mark = pdx_mark(rt);
-    const pdx_coarsening coarse = run->cost->ops->coarsen(rt, run->cost, run->a, run->b);
-    const int32_t n = coarse.cost->n, m = coarse.cost->m;
-    pdx_settings settings;
-    pdx_default_settings(&settings);
-    settings.time_limit = run->settings->time_limit;
-    pdx_run small = {rt,
-                     &settings,
-                     coarse.cost,
-                     n,
-                     m,
-                     pdx_group_weights(rt, run->a, coarse.row_group, run->n, n),
-                     pdx_group_weights(rt, run->b, coarse.column_group, run->m, m),
-                     .mass_doubt = run->mass_doubt,
-                     .value = INFINITY,
-                     .lower_bound = -INFINITY,
-                     .u = PDX_ZEROS(rt, double, n),
-                     .v = PDX_ZEROS(rt, double, m)};
+    const pdx_coarsening coarse =
+        run->problem.cost->ops->coarsen(rt, run->problem.cost, run->problem.a, run->problem.b);
+    pdx_run small = pdx_coarse_run(run, &coarse);
     solve_from(&small, first_guess(&small), approach_for(&small), true);
-    run->passes += (small.passes * coarse.cost->work + coarse.bridge->work) / run->cost->work;
+    run->log.passes +=
+        (small.log.passes * coarse.cost->work + coarse.bridge->work) / run->problem.cost->work;
 
     guess found = {0};
     if (small.status != PDX_INFEASIBLE) {
-        pdx_column_transform(rt, coarse.bridge, small.u, v);
-        pdx_centre_on_zero(v, run->m);
-        found = (guess){v, pdx_refine_plan(rt, run->cost, &coarse, &small.plan), INFINITY};
+        pdx_column_transform(rt, coarse.bridge, small.best.u, v);
+        pdx_centre_on_zero(v, run->problem.m);
+        found =
+            (guess){v, pdx_refine_plan(rt, run->problem.cost, &coarse, &small.best.plan), INFINITY};
         pdx_outlast(rt, found.pairs.pairs);
     }
-    pdx_free_plan(rt, &small.plan);
+    pdx_free_plan(rt, &small.best.plan);
     pdx_release(rt, mark);
     return found;
 }
 
 static guess first_guess(pdx_run *run) {
-    if (run->cost->ops->coarsen && is_large(run, COARSEN_ABOVE) && !pdx_limit_reached(run) &&
-        (run->cost->entries > CHEAP_PASS || !pdx_cold_start_is_near(run))) {
+    if (run->problem.cost->ops->coarsen && is_large(run, COARSEN_ABOVE) &&
+        !pdx_limit_reached(run) &&
+        (run->problem.cost->entries > CHEAP_PASS || !pdx_cold_start_is_near(run))) {
         const guess coarse = coarse_guess(run);
         if (coarse.v) return coarse;
     }
@@ -121,23 +112,23 @@ static void solve_and_check(pdx_run *run, guess from) {
     if (solve_from(run, from, approach, false)) pdx_enter_stage(run, "scaling");
     pdx_enter_stage(run, "simplex");
     double scale;
-    if (run->status == PDX_OPTIMAL && digits_lost(run, &scale))
+    if (run->status == PDX_FINISHED && !pdx_gap_closed(run) && digits_lost(run, &scale))
         solve_from(run, cold_guess(run, scale), approach, false);
-    if (run->status != PDX_INFEASIBLE) pdx_record(run, run->value, 0);
+    if (run->status != PDX_INFEASIBLE) pdx_record(run, run->best.value, 0);
 }
 
-void pdx_finish_exact(pdx_run *run, const double *v) {
-    double *centred = PDX_COPY(run->rt, double, v, run->m);
-    pdx_centre_on_zero(centred, run->m);
+void pdx_solve_exact_from(pdx_run *run, const double *v) {
+    double *centred = PDX_COPY(run->rt, double, v, run->problem.m);
+    pdx_centre_on_zero(centred, run->problem.m);
     solve_and_check(run, (guess){centred, {0}, INFINITY});
 }
 
 static void solve_as_given(pdx_run *run) {
     /* A poor start would cost many times the coarse problem that it saves. */
-    const bool has_choice = run->cost->ops->coarsen && is_large(run, LARGE_ABOVE);
-    const double *start = run->start_v && has_choice ? pdx_useful_start(run) : run->start_v;
+    const bool has_choice = run->problem.cost->ops->coarsen && is_large(run, LARGE_ABOVE);
+    const double *start = run->settings.v && has_choice ? pdx_useful_start(run) : run->settings.v;
     if (start) {
-        pdx_finish_exact(run, start);
+        pdx_solve_exact_from(run, start);
         return;
     }
     const guess from = first_guess(run);
@@ -155,34 +146,29 @@ static const double *one_of_each(pdx_runtime *rt, const double *values, const in
 /* Solves with one line in place of each set of equal ones, which would only multiply the ties. */
 static void solve_merged(pdx_run *run, pdx_coarsening merged) {
     pdx_runtime *rt = run->rt;
-    const pdx_run whole = *run;
-    run->cost = merged.cost;
-    run->n = merged.cost->n;
-    run->m = merged.cost->m;
-    run->a = pdx_group_weights(rt, whole.a, merged.row_group, whole.n, run->n);
-    run->b = pdx_group_weights(rt, whole.b, merged.column_group, whole.m, run->m);
-    if (whole.start_v) {
-        run->start_u = one_of_each(rt, whole.start_u, merged.row_group, whole.n, run->n);
-        run->start_v = one_of_each(rt, whole.start_v, merged.column_group, whole.m, run->m);
+    const pdx_instance whole = run->problem;
+    pdx_settings *settings = &run->settings;
+    run->problem = pdx_merge_lines(rt, &whole, &merged);
+    if (settings->v) {
+        settings->u = one_of_each(rt, settings->u, merged.row_group, whole.n, run->problem.n);
+        settings->v = one_of_each(rt, settings->v, merged.column_group, whole.m, run->problem.m);
     }
     if (merged.monge)
         pdx_solve_staircase(run);
     else
         solve_as_given(run);
 
-    const double *u = PDX_COPY(rt, double, run->u, run->n),
-                 *v = PDX_COPY(rt, double, run->v, run->m);
-    for (int32_t i = 0; i < whole.n; i++) run->u[i] = u[merged.row_group[i]];
-    for (int32_t j = 0; j < whole.m; j++) run->v[j] = v[merged.column_group[j]];
-    run->plan = pdx_share_plan(rt, whole.cost, &merged, whole.a, whole.b, &run->plan);
-    run->cost = whole.cost;
-    run->n = whole.n, run->m = whole.m;
-    run->a = whole.a, run->b = whole.b;
+    const double *u = PDX_COPY(rt, double, run->best.u, run->problem.n),
+                 *v = PDX_COPY(rt, double, run->best.v, run->problem.m);
+    for (int32_t i = 0; i < whole.n; i++) run->best.u[i] = u[merged.row_group[i]];
+    for (int32_t j = 0; j < whole.m; j++) run->best.v[j] = v[merged.column_group[j]];
+    run->best.plan = pdx_share_plan(rt, whole.cost, &merged, whole.a, whole.b, &run->best.plan);
+    run->problem = whole;
 }
 
 void pdx_solve_exact(pdx_run *run) {
-    if (run->cost->ops->distinct && is_large(run, LARGE_ABOVE))
-        solve_merged(run, run->cost->ops->distinct(run->rt, run->cost));
+    if (run->problem.cost->ops->distinct && is_large(run, LARGE_ABOVE))
+        solve_merged(run, run->problem.cost->ops->distinct(run->rt, run->problem.cost));
     else
         solve_as_given(run);
 }

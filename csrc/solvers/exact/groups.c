@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "solvers/exact/forest.h"
+#include "plan/list.h"
 
 /* The members of group g are lines[start[g]..start[g + 1]]. */
 typedef struct {

@@ -18,13 +18,14 @@ void pdx_centre_on_zero(double *v, int32_t m) {
 }
 
 double *pdx_cold_potentials(pdx_run *run) {
-    double *u = PDX_NEW(run->rt, double, run->n), *v = PDX_ZEROS(run->rt, double, run->m);
-    pdx_row_transform(run->rt, run->cost, v, u);
-    for (int32_t i = 0; i < run->n; i++)
+    double *u = PDX_NEW(run->rt, double, run->problem.n),
+           *v = PDX_ZEROS(run->rt, double, run->problem.m);
+    pdx_row_transform(run->rt, run->problem.cost, v, u);
+    for (int32_t i = 0; i < run->problem.n; i++)
         if (!isfinite(u[i])) u[i] = 0;
-    pdx_column_transform(run->rt, run->cost, u, v);
-    run->passes += 2;
-    pdx_centre_on_zero(v, run->m);
+    pdx_column_transform(run->rt, run->problem.cost, u, v);
+    run->log.passes += 2;
+    pdx_centre_on_zero(v, run->problem.m);
     return v;
 }
 
@@ -42,29 +43,30 @@ static bool is_alike(const pdx_cost *cost, int32_t i, int32_t twin) {
 }
 
 static pdx_pairs cheapest_pairs(pdx_run *run, const double *v) {
-    run->passes++;
-    return pdx_select(run->rt, run->cost, &(pdx_selection){.v = v, .per_row = 1},
-                      PDX_NEW(run->rt, double, run->n));
+    run->log.passes++;
+    return pdx_select(run->rt, run->problem.cost, &(pdx_selection){.v = v, .per_row = 1},
+                      PDX_NEW(run->rt, double, run->problem.n));
 }
 
 /* The mass that the columns can take when each row uses only its pair. */
 static double mass_carried(pdx_run *run, pdx_pairs cheapest) {
-    double *load = PDX_ZEROS(run->rt, double, run->m), carried = 0;
+    double *load = PDX_ZEROS(run->rt, double, run->problem.m), carried = 0;
     for (int64_t k = 0; k < cheapest.count; k++)
-        load[cheapest.pairs[k].column] += run->a[cheapest.pairs[k].row];
-    for (int32_t j = 0; j < run->m; j++) carried += PDX_MIN(load[j], run->b[j]);
+        load[cheapest.pairs[k].column] += run->problem.a[cheapest.pairs[k].row];
+    for (int32_t j = 0; j < run->problem.m; j++) carried += PDX_MIN(load[j], run->problem.b[j]);
     return carried;
 }
 
 bool pdx_cold_start_is_near(pdx_run *run) {
-    if (run->n > TALL * (double)run->m) return false;
+    if (run->problem.n > TALL * (double)run->problem.m) return false;
     pdx_runtime *rt = run->rt;
     const int64_t mark = pdx_mark(rt);
-    const pdx_pairs cheapest = cheapest_pairs(run, PDX_ZEROS(rt, double, run->m));
-    int32_t *latest_row = PDX_ZEROS(rt, int32_t, run->m), twins = 0, alike = 0; /* plus one */
+    const pdx_pairs cheapest = cheapest_pairs(run, PDX_ZEROS(rt, double, run->problem.m));
+    int32_t *latest_row = PDX_ZEROS(rt, int32_t, run->problem.m), twins = 0,
+            alike = 0; /* plus one */
     for (const pdx_pair *pair = cheapest.pairs; pair < cheapest.pairs + cheapest.count; pair++) {
         if (latest_row[pair->column])
-            twins++, alike += is_alike(run->cost, pair->row, latest_row[pair->column] - 1);
+            twins++, alike += is_alike(run->problem.cost, pair->row, latest_row[pair->column] - 1);
         latest_row[pair->column] = pair->row + 1;
     }
     const double carried = mass_carried(run, cheapest);
@@ -76,22 +78,23 @@ bool pdx_cold_start_is_near(pdx_run *run) {
 /* Poor potentials send many rows to the same few columns. */
 static bool spreads_the_rows(pdx_run *run, double *v) {
     const int64_t mark = pdx_mark(run->rt);
-    pdx_centre_on_zero(v, run->m);
+    pdx_centre_on_zero(v, run->problem.m);
     const pdx_pairs cheapest = cheapest_pairs(run, v);
     double uncrowded = 0;
     for (int64_t k = 0; k < cheapest.count; k++)
-        uncrowded += PDX_MIN(run->a[cheapest.pairs[k].row], run->b[cheapest.pairs[k].column]);
+        uncrowded += PDX_MIN(run->problem.a[cheapest.pairs[k].row],
+                             run->problem.b[cheapest.pairs[k].column]);
     const double carried = mass_carried(run, cheapest);
     pdx_release(run->rt, mark);
     return carried > WELL_SPREAD * uncrowded;
 }
 
 const double *pdx_useful_start(pdx_run *run) {
-    double *v = PDX_COPY(run->rt, double, run->start_v, run->m);
+    double *v = PDX_COPY(run->rt, double, run->settings.v, run->problem.m);
     if (spreads_the_rows(run, v)) return v;
-    double *u = PDX_COPY(run->rt, double, run->start_u, run->n);
-    pdx_centre_on_zero(u, run->n);
-    pdx_column_transform(run->rt, run->cost, u, v);
-    run->passes++;
+    double *u = PDX_COPY(run->rt, double, run->settings.u, run->problem.n);
+    pdx_centre_on_zero(u, run->problem.n);
+    pdx_column_transform(run->rt, run->problem.cost, u, v);
+    run->log.passes++;
     return spreads_the_rows(run, v) ? v : NULL;
 }

@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "runtime/order.h"
-#include "solvers/exact/forest.h"
+#include "plan/list.h"
 
 #define BLOCK 64 /* arcs priced for each pivot */
 #define EFFORT_PER_ARC_TO_RENUMBER 10
@@ -13,8 +13,9 @@
 #define NOISE 0x1p-42 /* of a potential: what its drift between refreshes may reach */
 #define EFFORT_PER_POLL 200000
 #define FLOOR 0x1p-44 /* of the typical cost: what the rounding of costs adds up to on a cycle */
-#define DUST 0x1p-44  /* of an arc's lighter end: flow that only the rounding of weights explains  \
-                       */
+#define DUST                                                                                       \
+    0x1p-44 /* of an arc's lighter end: flow that only the rounding of weights explains            \
+             */
 
 static pdx_arcs no_arcs(pdx_runtime *rt) {
     return (pdx_arcs){PDX_NEW(rt, int32_t, 0), PDX_NEW(rt, int32_t, 0), PDX_NEW(rt, double, 0), 0,

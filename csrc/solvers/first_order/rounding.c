@@ -6,8 +6,9 @@
 
 double pdx_marginal_error(const pdx_run *run, const double *marginals) {
     double error = 0;
-    for (int32_t i = 0; i < run->n; i++) error += fabs(marginals[i] - run->a[i]);
-    for (int32_t j = 0; j < run->m; j++) error += fabs(marginals[run->n + j] - run->b[j]);
+    for (int32_t i = 0; i < run->problem.n; i++) error += fabs(marginals[i] - run->problem.a[i]);
+    for (int32_t j = 0; j < run->problem.m; j++)
+        error += fabs(marginals[run->problem.n + j] - run->problem.b[j]);
     return error;
 }
 
@@ -15,19 +16,21 @@ static double shrinkage(double sum, double target) { return sum > target ? targe
 
 /* Gives the plan the outer product that its marginals lack, and returns the cost of that. */
 static double complete(pdx_run *run, const double *marginals, pdx_plan *plan) {
-    double *p = plan->p = PDX_NEW(run->rt, double, run->n);
-    double *q = plan->q = PDX_NEW(run->rt, double, run->m);
-    for (int32_t i = 0; i < run->n; i++) p[i] = fmax(run->a[i] - marginals[i], 0);
-    for (int32_t j = 0; j < run->m; j++) q[j] = fmax(run->b[j] - marginals[run->n + j], 0);
-    const double missing = pdx_weighted_sum(q, NULL, run->m);
-    for (int32_t j = 0; j < run->m && missing > 0; j++) q[j] /= missing;
-    return pdx_product_cost(run->rt, run->cost, p, q);
+    double *p = plan->p = PDX_NEW(run->rt, double, run->problem.n);
+    double *q = plan->q = PDX_NEW(run->rt, double, run->problem.m);
+    for (int32_t i = 0; i < run->problem.n; i++) p[i] = fmax(run->problem.a[i] - marginals[i], 0);
+    for (int32_t j = 0; j < run->problem.m; j++)
+        q[j] = fmax(run->problem.b[j] - marginals[run->problem.n + j], 0);
+    const double missing = pdx_weighted_sum(q, NULL, run->problem.m);
+    for (int32_t j = 0; j < run->problem.m && missing > 0; j++) q[j] /= missing;
+    return pdx_product_cost(run->rt, run->problem.cost, p, q);
 }
 
 double pdx_offer_product_plan(pdx_run *run) {
-    pdx_plan plan = {.p = PDX_COPY(run->rt, double, run->a, run->n),
-                     .q = PDX_COPY(run->rt, double, run->b, run->m)};
-    const double paid = pdx_product_cost(run->rt, run->cost, run->a, run->b);
+    pdx_plan plan = {.p = PDX_COPY(run->rt, double, run->problem.a, run->problem.n),
+                     .q = PDX_COPY(run->rt, double, run->problem.b, run->problem.m)};
+    const double paid =
+        pdx_product_cost(run->rt, run->problem.cost, run->problem.a, run->problem.b);
     pdx_offer_plan(run, &plan, paid);
     return paid;
 }
@@ -45,18 +48,18 @@ static void absorb(double alpha, double *potentials, double *logs, int32_t count
 pdx_iterate pdx_round_gibbs(pdx_run *run, const pdx_gibbs *gibbs) {
     pdx_runtime *rt = run->rt;
     const int64_t mark = pdx_mark(rt);
-    const int32_t n = run->n, m = run->m;
+    const int32_t n = run->problem.n, m = run->problem.m;
     pdx_plan plan = {.gibbs = pdx_copy_gibbs(run, gibbs)};
     const pdx_gibbs *own = &plan.gibbs;
     absorb(own->alpha, own->u, own->s, n);
     absorb(own->alpha, own->v, own->t, m);
     double *sums = PDX_NEW(rt, double, n + m), paid;
-    pdx_gibbs_sums(rt, run->cost, own, PDX_LOG_FLOOR, sums, sums + n, &paid);
+    pdx_gibbs_sums(rt, run->problem.cost, own, PDX_LOG_FLOOR, sums, sums + n, &paid);
     const pdx_iterate iterate = {paid, pdx_marginal_error(run, sums)};
-    for (int32_t i = 0; i < n; i++) own->s[i] += log(shrinkage(sums[i], run->a[i]));
-    pdx_gibbs_sums(rt, run->cost, own, PDX_LOG_FLOOR, sums, sums + n, NULL);
-    for (int32_t j = 0; j < m; j++) own->t[j] += log(shrinkage(sums[n + j], run->b[j]));
-    pdx_gibbs_sums(rt, run->cost, own, PDX_LOG_FLOOR, sums, sums + n, &paid);
+    for (int32_t i = 0; i < n; i++) own->s[i] += log(shrinkage(sums[i], run->problem.a[i]));
+    pdx_gibbs_sums(rt, run->problem.cost, own, PDX_LOG_FLOOR, sums, sums + n, NULL);
+    for (int32_t j = 0; j < m; j++) own->t[j] += log(shrinkage(sums[n + j], run->problem.b[j]));
+    pdx_gibbs_sums(rt, run->problem.cost, own, PDX_LOG_FLOOR, sums, sums + n, &paid);
     /* Entries at the exponential's cap do not scale. They belong to no iterate worth keeping. */
     if (iterate.error < 1e100) pdx_offer_plan(run, &plan, paid + complete(run, sums, &plan));
     pdx_release(rt, mark);
@@ -64,19 +67,19 @@ pdx_iterate pdx_round_gibbs(pdx_run *run, const pdx_gibbs *gibbs) {
 }
 
 static void listed_marginals(const pdx_run *run, const pdx_plan *plan, double *sums) {
-    memset(sums, 0, (size_t)(run->n + run->m) * sizeof *sums);
+    memset(sums, 0, (size_t)(run->problem.n + run->problem.m) * sizeof *sums);
     for (int64_t k = 0; k < plan->count; k++) {
         sums[plan->rows[k]] += plan->mass[k];
-        sums[run->n + plan->columns[k]] += plan->mass[k];
+        sums[run->problem.n + plan->columns[k]] += plan->mass[k];
     }
 }
 
 void pdx_round_listed(pdx_run *run, pdx_plan *plan, const double *costs) {
-    const int32_t n = run->n, m = run->m;
+    const int32_t n = run->problem.n, m = run->problem.m;
     double *sums = PDX_NEW(run->rt, double, n + m);
     for (int side = 0; side < 2; side++) {
         const int32_t *lines = side ? plan->columns : plan->rows;
-        const double *target = side ? run->b : run->a;
+        const double *target = side ? run->problem.b : run->problem.a;
         double *factors = sums + side * n;
         listed_marginals(run, plan, sums);
         for (int32_t k = 0; k < (side ? m : n); k++) factors[k] = shrinkage(factors[k], target[k]);
@@ -98,20 +101,20 @@ typedef struct {
 static void dense_marginals(const scaled_matrix *scaled, double *sums) {
     const pdx_run *run = scaled->run;
     const pdx_array_kernels *array = &run->rt->kernels->array;
-    const int64_t n = run->n;
-    memset(sums + n, 0, (size_t)run->m * sizeof *sums);
+    const int64_t n = run->problem.n;
+    memset(sums + n, 0, (size_t)run->problem.m * sizeof *sums);
     for (int64_t i = 0; i < n; i++) {
-        const double *row = scaled->matrix + i * run->m;
-        sums[i] = scaled->factors[i] * array->dot(row, scaled->factors + n, run->m);
-        array->axpy(scaled->factors[i], row, run->m, sums + n);
+        const double *row = scaled->matrix + i * run->problem.m;
+        sums[i] = scaled->factors[i] * array->dot(row, scaled->factors + n, run->problem.m);
+        array->axpy(scaled->factors[i], row, run->problem.m, sums + n);
         if (i % 64 == 63) pdx_poll(run->rt);
     }
-    for (int32_t j = 0; j < run->m; j++) sums[n + j] *= scaled->factors[n + j];
+    for (int32_t j = 0; j < run->problem.m; j++) sums[n + j] *= scaled->factors[n + j];
 }
 
 static void pay_row(void *context, const pdx_row *row) {
     const scaled_matrix *scaled = context;
-    const double *entries = scaled->matrix + (int64_t)row->index * scaled->run->m;
+    const double *entries = scaled->matrix + (int64_t)row->index * scaled->run->problem.m;
     double paid = 0;
     for (int32_t k = 0; k < row->count; k++) {
         const double mass = entries[pdx_row_column(row, k)] * row->by_column[0][k];
@@ -122,30 +125,30 @@ static void pay_row(void *context, const pdx_row *row) {
 
 static double dense_cost(scaled_matrix *scaled) {
     const pdx_run *run = scaled->run;
-    pdx_sweep sweep = pdx_new_sweep(run->rt, run->cost);
-    sweep.by_column[0] = scaled->factors + run->n;
+    pdx_sweep sweep = pdx_new_sweep(run->rt, run->problem.cost);
+    sweep.by_column[0] = scaled->factors + run->problem.n;
     sweep.visit = pay_row;
     sweep.context = scaled;
-    pdx_run_sweep(run->rt, run->cost, &sweep);
-    return pdx_weighted_sum(scaled->paid, NULL, run->n);
+    pdx_run_sweep(run->rt, run->problem.cost, &sweep);
+    return pdx_weighted_sum(scaled->paid, NULL, run->problem.n);
 }
 
 pdx_iterate pdx_round_dense(pdx_run *run, const double *matrix, double scale) {
     pdx_runtime *rt = run->rt;
-    const int64_t mark = pdx_mark(rt), n = run->n, m = run->m;
+    const int64_t mark = pdx_mark(rt), n = run->problem.n, m = run->problem.m;
     double *factors = pdx_alloc_filled(rt, n + m, 1), *sums = PDX_NEW(rt, double, n + m);
     scaled_matrix scaled = {run, matrix, factors, PDX_NEW(rt, double, n)};
     for (int64_t i = 0; i < n; i++) factors[i] = scale;
     dense_marginals(&scaled, sums);
     const pdx_iterate iterate = {dense_cost(&scaled), pdx_marginal_error(run, sums)};
-    for (int64_t i = 0; i < n; i++) factors[i] *= shrinkage(sums[i], run->a[i]);
+    for (int64_t i = 0; i < n; i++) factors[i] *= shrinkage(sums[i], run->problem.a[i]);
     dense_marginals(&scaled, sums);
-    for (int64_t j = 0; j < m; j++) factors[n + j] = shrinkage(sums[n + j], run->b[j]);
+    for (int64_t j = 0; j < m; j++) factors[n + j] = shrinkage(sums[n + j], run->problem.b[j]);
     dense_marginals(&scaled, sums);
     pdx_plan plan = {0};
     const double value = dense_cost(&scaled) + complete(run, sums, &plan);
-    if (value < run->value) {
-        pdx_free_plan(rt, &run->plan); /* first, so that there are never two */
+    if (value < run->best.value) {
+        pdx_free_plan(rt, &run->best.plan); /* first, so that there are never two */
         plan.dense = PDX_NEW(rt, double, n *m);
         for (int64_t i = 0; i < n; i++) {
             for (int64_t j = 0; j < m; j++)

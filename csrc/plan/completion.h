@@ -2,14 +2,15 @@
 #ifndef PDX_COMPLETION_H
 #define PDX_COMPLETION_H
 
-#include "solvers/run.h"
+#include "plan/instance.h"
 
 /* Pairs what is left in the rows with what is left in the columns, in order. The added cost, which
  * it returns, may be infinite. */
-double pdx_complete_plan(const pdx_run *run, pdx_plan *plan);
+double pdx_complete_plan(pdx_runtime *rt, const pdx_instance *problem, pdx_plan *plan);
 
 /* For an optimal list: a line so light that it is lost in the rounding of the others still gets its
- * whole weight, on a pair that is tight for the run's potentials. Updates those to match. */
-void pdx_place_light_lines(pdx_run *run, pdx_plan *plan);
+ * whole weight, on a pair that is tight for the potentials. Updates those to match. */
+void pdx_place_light_lines(pdx_runtime *rt, const pdx_instance *problem, double *u, double *v,
+                           pdx_plan *plan);
 
 #endif

@@ -1,9 +1,9 @@
-#include "solvers/first_order/prox.h"
+#include "solvers/dualex/prox.h"
 
 pdx_prox pdx_new_prox(pdx_monitor *monitor, double entropy) {
     const pdx_run *run = monitor->run;
     pdx_runtime *rt = run->rt;
-    const int32_t n = run->n, count = n + run->m;
+    const int32_t n = run->problem.n, count = n + run->problem.m;
     pdx_prox prox = {monitor, count, entropy, .alpha = 0};
     double **vectors[] = {&prox.target, &prox.base, &prox.pull, &prox.x.s,
                           &prox.x.v,    &prox.sums, &prox.y};
@@ -11,8 +11,8 @@ pdx_prox pdx_new_prox(pdx_monitor *monitor, double entropy) {
     prox.x.u = pdx_alloc_filled(rt, n, monitor->least);
     prox.x.t = prox.x.s + n;
     for (int32_t k = 0; k < count; k++) {
-        prox.target[k] = k < n ? run->a[k] : run->b[k - n];
-        prox.sums[k] = 1.0 / (k < n ? n : run->m);
+        prox.target[k] = k < n ? run->problem.a[k] : run->problem.b[k - n];
+        prox.sums[k] = 1.0 / (k < n ? n : run->problem.m);
         prox.base[k] = prox.x.s[k] = log(prox.sums[k]);
     }
     return prox;
@@ -35,13 +35,13 @@ static bool minimise_over_x(pdx_prox *prox) {
     for (int32_t k = 0; k < prox->count; k++)
         prox->x.s[k] = prox->base[k] - prox->y[k] * prox->y[k] / prox->entropy;
     prox->x.alpha = prox->alpha / prox->monitor->range;
-    pdx_gibbs_sums(run->rt, run->cost, &prox->x, PDX_LOG_FLOOR, prox->sums, prox->sums + run->n,
-                   NULL);
-    run->passes++;
-    const double mass = pdx_weighted_sum(prox->sums, NULL, run->n), log_mass = log(mass);
+    pdx_gibbs_sums(run->rt, run->problem.cost, &prox->x, PDX_LOG_FLOOR, prox->sums,
+                   prox->sums + run->problem.n, NULL);
+    run->log.passes++;
+    const double mass = pdx_weighted_sum(prox->sums, NULL, run->problem.n), log_mass = log(mass);
     if (!(mass > 1e-20 && mass < 1e100)) return false;
     for (int32_t k = 0; k < prox->count; k++) prox->sums[k] /= mass;
-    for (int32_t i = 0; i < run->n; i++) {
+    for (int32_t i = 0; i < run->problem.n; i++) {
         prox->x.s[i] -= log_mass;
         prox->base[i] -= log_mass;
     }
@@ -58,8 +58,9 @@ bool pdx_solve_prox(pdx_prox *prox, int rounds, double tolerance) {
 
 void pdx_offer_box_duals(const pdx_prox *prox, const double *y, double scale) {
     pdx_run *run = prox->monitor->run;
-    double *v = PDX_NEW(run->rt, double, run->m);
-    for (int32_t j = 0; j < run->m; j++) v[j] = -2 * prox->monitor->range * scale * y[run->n + j];
+    double *v = PDX_NEW(run->rt, double, run->problem.m);
+    for (int32_t j = 0; j < run->problem.m; j++)
+        v[j] = -2 * prox->monitor->range * scale * y[run->problem.n + j];
     pdx_offer_potentials(run, v);
     pdx_free(run->rt, v);
 }

@@ -5,7 +5,7 @@
 #ifndef PDX_EPOCH_H
 #define PDX_EPOCH_H
 
-#include "solvers/first_order/sample.h"
+#include "solvers/dualex/sample.h"
 
 /* Vectors hold the n rows, then the m columns. */
 typedef struct {

@@ -4,10 +4,10 @@
  * own temperature (its weight of entropy), since reduced costs in the tail of a cloud are a
  * thousand times those in its middle. The result is only a guess at where the simplex should start,
  * so this runs in float and need not converge. */
-#ifndef PDX_BALANCE_H
-#define PDX_BALANCE_H
+#ifndef PDX_SPARSE_SINKHORN_H
+#define PDX_SPARSE_SINKHORN_H
 
-#include "solvers/exact/finish.h"
+#include "solvers/exact/column_generation.h"
 
 typedef struct pdx_balancer pdx_balancer;
 

@@ -1,4 +1,4 @@
-#include "solvers/exact/balance.h"
+#include "solvers/exact/sparse_sinkhorn.h"
 
 #include "solvers/exact/candidates.h"
 
@@ -77,7 +77,7 @@ static void store_entry(const side *s, int32_t line, int32_t *length, int32_t ot
 
 pdx_balancer *pdx_new_balancer(const pdx_run *run, const pdx_start *start, double unit) {
     pdx_runtime *rt = run->rt;
-    const int32_t n = run->n, m = run->m;
+    const int32_t n = run->problem.n, m = run->problem.m;
     pdx_balancer *balancer = PDX_NEW(rt, pdx_balancer, 1);
     *balancer = (pdx_balancer){{{.count = n}, {.count = m}},
                                PDX_COPY(rt, double, start->v, m),
@@ -97,8 +97,8 @@ pdx_balancer *pdx_new_balancer(const pdx_run *run, const pdx_start *start, doubl
         lengths[pair.row] += kept;
         lengths[n + pair.column] += kept;
     }
-    lay_out(rt, rows, lengths, run->a, balancer->total, start->width);
-    lay_out(rt, columns, lengths + n, run->b, balancer->total, start->width + n);
+    lay_out(rt, rows, lengths, run->problem.a, balancer->total, start->width);
+    lay_out(rt, columns, lengths + n, run->problem.b, balancer->total, start->width + n);
     for (int64_t k = 0; k < start->pairs.count; k++) {
         if (k % (1 << 18) == 0) pdx_poll(rt);
         if (!(slacks[k] * coldness[k] < (float)FARTHEST)) continue;
@@ -166,7 +166,7 @@ static double better_relaxation(double relaxation, double rate) {
 
 int pdx_balance(pdx_balancer *balancer, pdx_run *run, double cooling, int sweeps,
                 pdx_start *start) {
-    const double goal = GOAL / sqrt(run->n + run->m);
+    const double goal = GOAL / sqrt(run->problem.n + run->problem.m);
     double before = 0;
     int sweep = 0;
     for (; sweep < sweeps && !pdx_limit_reached(run); sweep++) {
@@ -181,9 +181,9 @@ int pdx_balance(pdx_balancer *balancer, pdx_run *run, double cooling, int sweeps
         before = error;
     }
     const side *columns = &balancer->sides[1];
-    for (int32_t j = 0; j < run->m; j++)
+    for (int32_t j = 0; j < run->problem.m; j++)
         start->v[j] =
             balancer->base[j] + balancer->unit * (double)columns->change[columns->place[j]];
-    pdx_tighten(run->rt, run->cost, start->pairs, start->u, start->v);
+    pdx_tighten(run->rt, run->problem.cost, start->pairs, start->u, start->v);
     return sweep;
 }

@@ -1,4 +1,4 @@
-#include "solvers/first_order/scale.h"
+#include "solvers/dualex/scale.h"
 
 #include <stdlib.h>
 
@@ -35,14 +35,16 @@ static int ascending(const void *x, const void *y) {
 pdx_cost_scale pdx_scale_of_costs(const pdx_run *run, const double *u, const double *v) {
     pdx_runtime *rt = run->rt;
     const int64_t mark = pdx_mark(rt);
-    const int rows = PDX_MIN(run->n, ROWS);
+    const int rows = PDX_MIN(run->problem.n, ROWS);
     probe found = {.u = u};
     for (int k = 0; k < rows; k++)
-        found.rows[k] = (int32_t)pdx_part_start(run->n, 2 * rows, 2 * k + 1);
-    int32_t *columns = PDX_NEW(rt, int32_t, run->m);
-    for (int32_t j = 0; j < run->m; j++) columns[j] = j;
+        found.rows[k] = (int32_t)pdx_part_start(run->problem.n, 2 * rows, 2 * k + 1);
+    int32_t *columns = PDX_NEW(rt, int32_t, run->problem.m);
+    for (int32_t j = 0; j < run->problem.m; j++) columns[j] = j;
     const pdx_sweep sweep = {1, 1, NULL, {v, NULL}, probe_row, &found};
-    pdx_run_sweep(rt, run->cost->ops->subset(rt, run->cost, found.rows, rows, columns, run->m),
+    pdx_run_sweep(rt,
+                  run->problem.cost->ops->subset(rt, run->problem.cost, found.rows, rows, columns,
+                                                 run->problem.m),
                   &sweep);
     pdx_release(rt, mark);
     if (!found.count) return (pdx_cost_scale){0, 0};

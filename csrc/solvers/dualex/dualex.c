@@ -1,11 +1,11 @@
 /* The restarted method's schedule: when to draw, how long an epoch is, and when to stop. */
-#include "solvers/first_order/dualex.h"
+#include "solvers/dualex/dualex.h"
 
 #include <string.h>
 
-#include "solvers/first_order/epoch.h"
+#include "solvers/dualex/epoch.h"
 #include "solvers/first_order/rounding.h"
-#include "solvers/first_order/scale.h"
+#include "solvers/dualex/scale.h"
 
 #define GROWTH 1.4142135623730951 /* the box halves every second epoch */
 #define MOST_EPOCHS 100
@@ -67,7 +67,7 @@ typedef struct {
 
 /* Otherwise the method only prepares the simplex. */
 static bool gap_matters(const pdx_run *run) {
-    return !pdx_wants_exact(run) || isfinite(run->settings->max_passes);
+    return !pdx_wants_exact(run) || isfinite(run->settings.max_passes);
 }
 
 /* A certificate takes five sweeps, so a large problem gets one only when it may close the gap. */
@@ -82,14 +82,15 @@ static void certify_if_useful(approach *course, pdx_sample_summary plan, double 
     pdx_plan listed = pdx_sample_plan(&state->sample, state->lines.scale_at, &costs);
     pdx_round_listed(run, &listed, costs);
     pdx_free(run->rt, costs);
-    pdx_offer_potentials(run, state->centre + run->n);
-    if (!pdx_gap_closed(run)) pdx_offer_potentials(run, state->potentials + run->n);
-    course->optimism = fmax(1, 1.5 * (run->value - run->lower_bound) / guess);
+    pdx_offer_potentials(run, state->centre + run->problem.n);
+    if (!pdx_gap_closed(run)) pdx_offer_potentials(run, state->potentials + run->problem.n);
+    course->optimism = fmax(1, 1.5 * (run->best.value - run->best.lower_bound) / guess);
 }
 
 /* In a lopsided plan most lines have one entry long before it is near a vertex. */
 static double sparse_enough(const pdx_run *run) {
-    const double aspect = (double)PDX_MIN(run->n, run->m) / PDX_MAX(run->n, run->m);
+    const double aspect =
+        (double)PDX_MIN(run->problem.n, run->problem.m) / PDX_MAX(run->problem.n, run->problem.m);
     return 1 - (1 - CONCENTRATED) * sqrt(aspect);
 }
 
@@ -102,7 +103,8 @@ static bool has_done_enough(approach *course, pdx_sample_summary plan) {
     if (!course->overtime) return false;
     if (!gap_matters(run)) return true;
     const bool stalled =
-        course->watched && has_stalled(&course->accuracy, 1 / (run->value - run->lower_bound));
+        course->watched &&
+        has_stalled(&course->accuracy, 1 / (run->best.value - run->best.lower_bound));
     course->watched = true;
     return stalled || course->overtime > MOST_OVERTIME;
 }
@@ -131,8 +133,8 @@ static void descend(approach *course, schedule pace) {
             continue;
         }
         const double adrift = pdx_tether(state);
-        const pdx_sample_summary plan =
-            pdx_summarise_sample(&state->sample, state->lines.scale_at, state->potentials + run->n);
+        const pdx_sample_summary plan = pdx_summarise_sample(&state->sample, state->lines.scale_at,
+                                                             state->potentials + run->problem.n);
         certify_if_useful(course, plan, error);
         pdx_record(run, plan.paid + 2 * course->range * error, error);
         if (pdx_gap_closed(run)) return;
@@ -147,35 +149,36 @@ static void descend(approach *course, schedule pace) {
 }
 
 static void approach_from_bounds(pdx_run *run, double *v) {
-    const pdx_cost_scale scale = pdx_scale_of_costs(run, run->u, run->v);
-    memcpy(v, run->v, (size_t)run->m * sizeof *v);
+    const pdx_cost_scale scale = pdx_scale_of_costs(run, run->best.u, run->best.v);
+    memcpy(v, run->best.v, (size_t)run->problem.m * sizeof *v);
     if (scale.near == 0) {
         /* Ties everywhere: any plan may do. */
         if (!pdx_wants_exact(run)) pdx_record(run, pdx_offer_product_plan(run), 0);
         return;
     }
-    const bool small = run->cost->entries <= SMALL;
+    const bool small = run->problem.cost->entries <= SMALL;
     const schedule pace = gap_matters(run) ? careful : quick;
-    const pdx_range range = pdx_survey(run->rt, run->cost);
-    approach course = {.watched = small || isfinite(run->settings->max_passes),
+    const pdx_range range = pdx_survey(run->rt, run->problem.cost);
+    approach course = {.watched = small || isfinite(run->settings.max_passes),
                        .range = range.most - range.least,
                        .typical = scale.typical,
                        .optimism = 1};
-    const double density =
-        small && gap_matters(run) ? WHOLE : fmax(pace.density, SMALL / (run->n + run->m));
+    const double density = small && gap_matters(run)
+                               ? WHOLE
+                               : fmax(pace.density, SMALL / (run->problem.n + run->problem.m));
     pdx_open_restarted(run, density, pace.entropy, pace.first_alpha / scale.near, &course.state);
     descend(&course, pace);
-    const double *found = course.state.potentials + run->n;
-    if (isfinite(pdx_weighted_sum(run->b, found, run->m)))
-        memcpy(v, found, (size_t)run->m * sizeof *v);
+    const double *found = course.state.potentials + run->problem.n;
+    if (isfinite(pdx_weighted_sum(run->problem.b, found, run->problem.m)))
+        memcpy(v, found, (size_t)run->problem.m * sizeof *v);
 }
 
 bool pdx_approach_dualex(pdx_run *run, double *v) {
     const int64_t mark = pdx_mark(run->rt);
-    memset(v, 0, (size_t)run->m * sizeof *v);
-    run->passes++;
-    if (isfinite(pdx_offer_potentials(run, run->start_v ? run->start_v : v)))
+    memset(v, 0, (size_t)run->problem.m * sizeof *v);
+    run->log.passes++;
+    if (isfinite(pdx_offer_potentials(run, run->settings.v ? run->settings.v : v)))
         approach_from_bounds(run, v);
     pdx_release(run->rt, mark);
-    return pdx_gap_closed(run) || (isfinite(run->value) && pdx_limit_reached(run));
+    return pdx_gap_closed(run) || (isfinite(run->best.value) && pdx_limit_reached(run));
 }

@@ -1,7 +1,9 @@
-#include "solvers/exact/completion.h"
+#include "plan/completion.h"
+
+#include <math.h>
 
 #include "cost/select.h"
-#include "solvers/exact/forest.h"
+#include "plan/list.h"
 
 #define ROUNDING 0x1p-40 /* of a line's weight */
 
@@ -15,16 +17,16 @@ static double *left_over(pdx_runtime *rt, const double *weights, int32_t size, c
     return left;
 }
 
-double pdx_complete_plan(const pdx_run *run, pdx_plan *plan) {
-    const int64_t mark = pdx_mark(run->rt);
-    double *supply = left_over(run->rt, run->a, run->n, plan->rows, plan);
-    double *demand = left_over(run->rt, run->b, run->m, plan->columns, plan);
+double pdx_complete_plan(pdx_runtime *rt, const pdx_instance *problem, pdx_plan *plan) {
+    const int64_t mark = pdx_mark(rt);
+    double *supply = left_over(rt, problem->a, problem->n, plan->rows, plan);
+    double *demand = left_over(rt, problem->b, problem->m, plan->columns, plan);
     double paid = 0;
-    for (int32_t i = 0, j = 0; i < run->n && j < run->m;) {
+    for (int32_t i = 0, j = 0; i < problem->n && j < problem->m;) {
         const double mass = PDX_MIN(supply[i], demand[j]);
         if (mass > 0) {
-            const double cost = pdx_entry(run->cost, i, j);
-            if (!(cost > -(double)INFINITY)) pdx_fail_invalid_cost(run->rt);
+            const double cost = pdx_entry(problem->cost, i, j);
+            if (!(cost > -(double)INFINITY)) pdx_fail_invalid_cost(rt);
             pdx_append_entry(plan, i, j, mass);
             paid += mass * cost;
         }
@@ -33,7 +35,7 @@ double pdx_complete_plan(const pdx_run *run, pdx_plan *plan) {
         i += supply[i] == 0;
         j += demand[j] == 0;
     }
-    pdx_release(run->rt, mark);
+    pdx_release(rt, mark);
     return paid;
 }
 
@@ -63,15 +65,13 @@ static void place_light_rows(pdx_runtime *rt, const pdx_cost *cost, const double
     }
 }
 
-void pdx_place_light_lines(pdx_run *run, pdx_plan *plan) {
-    pdx_runtime *rt = run->rt;
+void pdx_place_light_lines(pdx_runtime *rt, const pdx_instance *problem, double *u, double *v,
+                           pdx_plan *plan) {
     const int64_t mark = pdx_mark(rt);
-    place_light_rows(rt, run->cost, run->a, run->u, run->v, plan);
+    place_light_rows(rt, problem->cost, problem->a, u, v, plan);
     pdx_plan flipped = pdx_flipped_list(*plan);
-    place_light_rows(rt, run->cost->ops->transposed(rt, run->cost), run->b, run->v, run->u,
+    place_light_rows(rt, problem->cost->ops->transposed(rt, problem->cost), problem->b, v, u,
                      &flipped);
     plan->count = flipped.count;
-    run->lower_bound =
-        pdx_weighted_sum(run->a, run->u, run->n) + pdx_weighted_sum(run->b, run->v, run->m);
     pdx_release(rt, mark);
 }

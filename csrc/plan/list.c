@@ -1,9 +1,6 @@
-#include "solvers/exact/forest.h"
+#include "plan/list.h"
 
 #include <math.h>
-
-#include "runtime/sum.h"
-#include "solvers/run.h"
 
 /* What rounding may have done to an entry of a plan of total 1. */
 #define DRIFT 0x1p-46
@@ -25,13 +22,13 @@ typedef struct {
 } line;
 
 /* Leaves go first. The entry at a leaf must carry all that the leaf has left. */
-bool pdx_settle_forest(pdx_runtime *rt, pdx_plan *plan, const double *a, int32_t n, const double *b,
-                       int32_t m, double mass) {
+bool pdx_settle_forest(pdx_runtime *rt, pdx_plan *plan, const pdx_instance *problem, double mass) {
+    const int32_t n = problem->n, m = problem->m;
     const int64_t mark = pdx_mark(rt);
     line *lines = PDX_NEW(rt, line, n + m);
     double *settled = PDX_NEW(rt, double, plan->count);
     for (int32_t x = 0; x < n + m; x++) {
-        const double weight = x < n ? a[x] : b[x - n];
+        const double weight = x < n ? problem->a[x] : problem->b[x - n];
         lines[x] = (line){.left = {weight, 0}, .behind = weight};
     }
     for (int64_t k = 0; k < plan->count; k++) {

@@ -1,4 +1,4 @@
-#include "solvers/first_order/epoch.h"
+#include "solvers/dualex/epoch.h"
 
 #include <string.h>
 
@@ -9,8 +9,8 @@
 
 void pdx_open_restarted(pdx_run *run, double density, double entropy, double alpha,
                         pdx_restarted *state) {
-    const int32_t count = run->n + run->m;
-    const pdx_settings *settings = run->settings;
+    const int32_t count = run->problem.n + run->problem.m;
+    const pdx_settings *settings = &run->settings;
     *state = (pdx_restarted){.run = run, .alpha = alpha, .drawn_alpha = alpha};
     pdx_open_sample(run, density, &state->sample);
     pdx_lines *lines = &state->lines;
@@ -23,7 +23,8 @@ void pdx_open_restarted(pdx_run *run, double density, double entropy, double alp
     for (int k = 0; k < 9; k++) *vectors[k] = PDX_ZEROS(run->rt, float, count);
     state->potentials = PDX_NEW(run->rt, double, count);
     for (int32_t k = 0; k < count; k++)
-        state->potentials[k] = k < run->n ? run->u[k] : run->v[k - run->n];
+        state->potentials[k] =
+            k < run->problem.n ? run->best.u[k] : run->best.v[k - run->problem.n];
     state->centre = PDX_COPY(run->rt, double, state->potentials, count);
     state->drawn_potentials = PDX_NEW(run->rt, double, count);
 }
@@ -32,8 +33,8 @@ void pdx_open_restarted(pdx_run *run, double density, double entropy, double alp
 static int32_t scale_columns(pdx_restarted *state) {
     const pdx_lines *lines = &state->lines;
     int32_t starved = 0;
-    memset(lines->log, 0, (size_t)state->run->n * sizeof *lines->log);
-    for (int32_t k = state->run->n; k < lines->count; k++) {
+    memset(lines->log, 0, (size_t)state->run->problem.n * sizeof *lines->log);
+    for (int32_t k = state->run->problem.n; k < lines->count; k++) {
         const float ratio = fmaxf(lines->sums[k] / lines->target[k], 1e-9f);
         lines->log[k] = -logf(ratio);
         state->potentials[k] += (double)lines->log[k] / state->alpha;
@@ -50,10 +51,10 @@ bool pdx_redraw(pdx_restarted *state) {
     memcpy(before, state->potentials, (size_t)count * sizeof *before);
     for (int left = MOST_DRAWS; left > 0 && !good && !pdx_limit_reached(run); left--) {
         const bool fits = pdx_draw_sample(&state->sample, state->alpha, state->potentials,
-                                          state->lines.sums + run->n);
+                                          state->lines.sums + run->problem.n);
         const int32_t starved = scale_columns(state);
-        good = fits && (starved <= STARVED_SHARE * run->m || left <= 2);
-        run->passes++;
+        good = fits && (starved <= STARVED_SHARE * run->problem.m || left <= 2);
+        run->log.passes++;
     }
     for (int32_t k = 0; k < count; k++) {
         state->centre[k] += state->potentials[k] - before[k];
@@ -69,7 +70,7 @@ static bool evaluate(pdx_restarted *state) {
     const pdx_lines *lines = &state->lines;
     state->mass =
         pdx_sample_marginals(&state->sample, state->time, lines->scale_at, lines->sums_at);
-    state->run->passes++;
+    state->run->log.passes++;
     if (!(state->mass > 1e-20f && state->mass < 1e20f)) return false;
     state->run->rt->kernels->extragradient.dual_step(lines, 1 / state->mass);
     return true;
@@ -81,7 +82,7 @@ static float accept(pdx_restarted *state) {
     const size_t bytes = (size_t)lines->count * sizeof(float);
     const float shift = -logf(state->mass);
     memcpy(lines->log, lines->log_at, bytes);
-    for (int32_t i = 0, n = state->run->n; i < n; i++) lines->log[i] += shift;
+    for (int32_t i = 0, n = state->run->problem.n; i < n; i++) lines->log[i] += shift;
     memcpy(lines->sums, lines->sums_at, bytes);
     memcpy(lines->y, lines->y_at, bytes);
     return shift;
@@ -113,7 +114,7 @@ double pdx_run_epoch(pdx_restarted *state, pdx_epoch epoch) {
     for (int step = 0; step < epoch.steps && !pdx_limit_reached(run); step++) {
         const bool late = step >= epoch.steps / 2;
         state->time++;
-        run->iterations++;
+        run->log.iterations++;
         for (int half = 0; half < 2; half++) {
             kernels->primal_step(lines);
             if (!evaluate(state)) return NAN;
@@ -131,7 +132,7 @@ double pdx_run_epoch(pdx_restarted *state, pdx_epoch epoch) {
     double *potentials = state->potentials, *centre = state->centre, error = 0;
     for (int32_t k = 0; k < lines->count; k++) {
         potentials[k] += (gained * (centre[k] - potentials[k]) + (double)lines->log[k]) * reg;
-        centre[k] += ((k < run->n ? drift : 0) - radius * (double)state->late[k]) * share;
+        centre[k] += ((k < run->problem.n ? drift : 0) - radius * (double)state->late[k]) * share;
         centre[k] += epoch.damping * (potentials[k] - centre[k]);
         error += (double)fabsf(lines->sums[k] - lines->target[k]);
     }
@@ -141,7 +142,7 @@ double pdx_run_epoch(pdx_restarted *state, pdx_epoch epoch) {
 double pdx_tether(pdx_restarted *state) {
     const double reach = log(state->sample.density) / state->drawn_alpha;
     const double *drawn = state->drawn_potentials;
-    const int32_t ends[] = {0, state->run->n, state->lines.count};
+    const int32_t ends[] = {0, state->run->problem.n, state->lines.count};
     double *potentials = state->potentials;
     int32_t pulled = 0;
     for (int side = 0; side < 2; side++) {

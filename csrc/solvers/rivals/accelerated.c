@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "solvers/first_order/average.h"
-#include "solvers/first_order/methods.h"
+#include "solvers/rivals/rivals.h"
 
 /* Potentials, which stand for the plan exp((u + v + least - C) / reg - log_mass). */
 typedef struct {
@@ -31,27 +31,29 @@ static void restart(descent *d) {
 
 static descent new_descent(pdx_monitor *monitor) {
     const pdx_run *run = monitor->run;
-    descent d = {monitor, run->n + run->m, run->settings->method == PDX_APDAMD, run->settings->reg,
-                 .smoothness = 1 / (run->settings->reg > 0 ? run->settings->reg : monitor->range)};
+    descent d = {monitor, run->problem.n + run->problem.m, run->settings.method == PDX_APDAMD,
+                 run->settings.reg,
+                 .smoothness = 1 / (run->settings.reg > 0 ? run->settings.reg : monitor->range)};
     double **vectors[] = {&d.target,     &d.x.at,     &d.x.gradient,     &d.y.at,
                           &d.y.gradient, &d.trial.at, &d.trial.gradient, &d.z};
     for (int k = 0; k < 8; k++) *vectors[k] = PDX_ZEROS(run->rt, double, d.count);
-    d.plan.u = PDX_NEW(run->rt, double, run->n);
-    d.plan.s = PDX_NEW(run->rt, double, run->n);
-    d.plan.t = PDX_ZEROS(run->rt, double, run->m);
+    d.plan.u = PDX_NEW(run->rt, double, run->problem.n);
+    d.plan.s = PDX_NEW(run->rt, double, run->problem.n);
+    d.plan.t = PDX_ZEROS(run->rt, double, run->problem.m);
     return d;
 }
 
 /* Mixes a share of the uniform weights into a and b. */
 static void set_target(descent *d, double share) {
     const pdx_run *run = d->monitor->run;
-    for (int32_t i = 0; i < run->n; i++) d->target[i] = (1 - share) * run->a[i] + share / run->n;
-    for (int32_t j = 0; j < run->m; j++)
-        d->target[run->n + j] = (1 - share) * run->b[j] + share / run->m;
+    for (int32_t i = 0; i < run->problem.n; i++)
+        d->target[i] = (1 - share) * run->problem.a[i] + share / run->problem.n;
+    for (int32_t j = 0; j < run->problem.m; j++)
+        d->target[run->problem.n + j] = (1 - share) * run->problem.b[j] + share / run->problem.m;
 }
 
 static const pdx_gibbs *show(descent *d, const point *p) {
-    const int32_t n = d->monitor->run->n;
+    const int32_t n = d->monitor->run->problem.n;
     d->plan.alpha = 1 / d->reg;
     d->plan.v = p->at + n;
     for (int32_t i = 0; i < n; i++) {
@@ -63,10 +65,10 @@ static const pdx_gibbs *show(descent *d, const point *p) {
 
 static double sum_plan(descent *d, point *p) {
     pdx_run *run = d->monitor->run;
-    pdx_gibbs_sums(run->rt, run->cost, show(d, p), PDX_LOG_FLOOR, p->gradient, p->gradient + run->n,
-                   &p->paid);
-    run->passes++;
-    return pdx_weighted_sum(p->gradient, NULL, run->n);
+    pdx_gibbs_sums(run->rt, run->problem.cost, show(d, p), PDX_LOG_FLOOR, p->gradient,
+                   p->gradient + run->problem.n, &p->paid);
+    run->log.passes++;
+    return pdx_weighted_sum(p->gradient, NULL, run->problem.n);
 }
 
 /* One pass if log_mass is roughly right already. False if float64 cannot hold the plan. */
@@ -75,9 +77,9 @@ static bool evaluate(descent *d, point *p) {
     double mass = sum_plan(d, p);
     if (!(mass > 1e-20 && mass < 1e100)) {
         double peak = -INFINITY;
-        pdx_gibbs_log_rows(run->rt, run->cost, &d->plan, p->gradient);
-        run->passes += 0.5;
-        for (int32_t i = 0; i < run->n; i++) peak = fmax(peak, p->gradient[i]);
+        pdx_gibbs_log_rows(run->rt, run->problem.cost, &d->plan, p->gradient);
+        run->log.passes += 0.5;
+        for (int32_t i = 0; i < run->problem.n; i++) peak = fmax(peak, p->gradient[i]);
         if (!isfinite(peak)) return false;
         p->log_mass += peak;
         mass = sum_plan(d, p);
@@ -127,7 +129,7 @@ static bool advance(descent *d) {
     d->trial = before;
     d->total += d->weight;
     d->smoothness = fmax(d->smoothness / 2, 1e-12 / d->reg);
-    d->monitor->run->iterations++;
+    d->monitor->run->log.iterations++;
     return true;
 }
 
@@ -144,7 +146,7 @@ void pdx_run_accelerated_scheme(pdx_monitor *monitor) {
                 if (!advance(&d)) return;
                 pdx_add_to_average(&average, show(&d, &d.x), d.weight / monitor->range);
             } while (!pdx_check_due(monitor));
-            pdx_offer_potentials(run, d.y.at + run->n);
+            pdx_offer_potentials(run, d.y.at + run->problem.n);
             if (!pdx_report_check(monitor, pdx_round_average(&average))) return;
         } while (pdx_scheme_goes_on(monitor, eps));
         restart(&d);
@@ -155,21 +157,21 @@ void pdx_run_accelerated_scheme(pdx_monitor *monitor) {
 /* Makes the plan of y the run's result, in the terms of run.h. */
 static pdx_iterate publish(descent *d) {
     pdx_run *run = d->monitor->run;
-    const int32_t n = run->n, m = run->m;
+    const int32_t n = run->problem.n, m = run->problem.m;
     const pdx_gibbs *shown = show(d, &d->y);
     pdx_plan plan = {.gibbs = pdx_copy_gibbs(run, shown)};
     for (int32_t i = 0; i < n; i++)
-        run->u[i] = shown->u[i] + d->reg * (shown->s[i] - log(run->a[i]));
-    for (int32_t j = 0; j < m; j++) run->v[j] = shown->v[j] - d->reg * log(run->b[j]);
-    run->lower_bound = pdx_weighted_sum(run->a, run->u, n) + pdx_weighted_sum(run->b, run->v, m);
-    run->value_linear = d->y.paid;
-    run->marginal_error = 0;
-    for (int32_t k = 0; k < d->count; k++) run->marginal_error += fabs(d->y.gradient[k]);
-    run->value = INFINITY; /* the last iterate replaces the one before, better or not */
+        run->best.u[i] = shown->u[i] + d->reg * (shown->s[i] - log(run->problem.a[i]));
+    for (int32_t j = 0; j < m; j++) run->best.v[j] = shown->v[j] - d->reg * log(run->problem.b[j]);
+    run->best.lower_bound = pdx_weighted_sum(run->problem.a, run->best.u, n) +
+                            pdx_weighted_sum(run->problem.b, run->best.v, m);
+    double error = 0;
+    for (int32_t k = 0; k < d->count; k++) error += fabs(d->y.gradient[k]);
+    run->best.value = INFINITY; /* the last iterate replaces the one before, better or not */
     pdx_offer_plan(run, &plan,
-                   run->lower_bound + pdx_weighted_sum(d->y.gradient, run->u, n) +
-                       pdx_weighted_sum(d->y.gradient + n, run->v, m));
-    return (pdx_iterate){d->y.paid, run->marginal_error};
+                   run->best.lower_bound + pdx_weighted_sum(d->y.gradient, run->best.u, n) +
+                       pdx_weighted_sum(d->y.gradient + n, run->best.v, m));
+    return (pdx_iterate){d->y.paid, error};
 }
 
 /* After a step, `trial` holds the y before it. */
@@ -182,20 +184,20 @@ static bool went_uphill(const descent *d) {
 
 void pdx_run_accelerated_entropic(pdx_monitor *monitor) {
     pdx_run *run = monitor->run;
-    const int32_t n = run->n;
+    const int32_t n = run->problem.n;
     /* Beyond this the exponents keep too few digits. */
-    if (!(monitor->range >= 0 && monitor->range < 1e9 * run->settings->reg)) return;
+    if (!(monitor->range >= 0 && monitor->range < 1e9 * run->settings.reg)) return;
     descent d = new_descent(monitor);
     set_target(&d, 0);
-    for (int32_t k = 0; run->start_u && k < d.count; k++)
-        d.y.at[k] = (k < n ? run->start_u[k] - monitor->least : run->start_v[k - n]) +
+    for (int32_t k = 0; run->settings.u && k < d.count; k++)
+        d.y.at[k] = (k < n ? run->settings.u[k] - monitor->least : run->settings.v[k - n]) +
                     d.reg * log(d.target[k]);
     restart(&d);
     if (!evaluate(&d, &d.y)) return;
     while (pdx_report_entropic_check(monitor, publish(&d))) {
         do {
             if (!advance(&d)) return;
-            if (run->settings->accelerate && went_uphill(&d)) restart(&d);
+            if (run->settings.accelerate && went_uphill(&d)) restart(&d);
         } while (!pdx_check_due(monitor));
     }
 }

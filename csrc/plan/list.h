@@ -1,8 +1,8 @@
 /* Plans that are lists of entries. */
-#ifndef PDX_FOREST_H
-#define PDX_FOREST_H
+#ifndef PDX_LIST_H
+#define PDX_LIST_H
 
-#include "cost/cost.h"
+#include "plan/instance.h"
 
 static inline pdx_plan pdx_new_list(pdx_runtime *rt, int64_t room) {
     return (pdx_plan){.rows = PDX_NEW(rt, int32_t, room),
@@ -25,9 +25,8 @@ static inline pdx_plan pdx_flipped_list(pdx_plan plan) {
 double pdx_listed_cost(pdx_runtime *rt, const pdx_cost *cost, const pdx_plan *plan);
 
 /* A plan without cycles is fixed by its support and its marginals. Recomputes the entries of such
- * a plan of total 1 from marginals a and b of total `mass`, which removes the rounding that pivots
+ * a plan of total 1 from the weights, which total `mass`, which removes the rounding that pivots
  * have piled up. Returns false, and changes nothing, if the support has a cycle. */
-bool pdx_settle_forest(pdx_runtime *rt, pdx_plan *plan, const double *a, int32_t n, const double *b,
-                       int32_t m, double mass);
+bool pdx_settle_forest(pdx_runtime *rt, pdx_plan *plan, const pdx_instance *problem, double mass);
 
 #endif

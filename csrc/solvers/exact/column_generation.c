@@ -1,8 +1,8 @@
-#include "solvers/exact/finish.h"
+#include "solvers/exact/column_generation.h"
 
 #include "runtime/order.h"
-#include "solvers/exact/completion.h"
-#include "solvers/exact/forest.h"
+#include "plan/completion.h"
+#include "plan/list.h"
 #include "solvers/exact/simplex.h"
 
 #define GROWTH 4
@@ -31,8 +31,8 @@ typedef struct {
 
 static void offer_flows(finish *f) {
     pdx_plan plan;
-    const double paid = pdx_read_flows(&f->simplex, f->run->a, f->run->b, &plan);
-    pdx_offer_plan(f->run, &plan, paid + pdx_complete_plan(f->run, &plan));
+    const double paid = pdx_read_flows(&f->simplex, f->run->problem.a, f->run->problem.b, &plan);
+    pdx_offer_plan(f->run, &plan, paid + pdx_complete_plan(f->run->rt, &f->run->problem, &plan));
 }
 
 /* Prices every pair, which also bounds the optimum from below, and adds the best violators. The
@@ -42,19 +42,20 @@ static int64_t price_all_pairs(finish *f) {
     pdx_read_potentials(&f->simplex, f->u, f->v);
     /* One margin per row covers the rounding of all ordinary columns; the others bring their own.
      */
-    const double ordinary = 16 * pdx_median_size(f->v, run->m), margin = 2 * PDX_PRICE_TOLERANCE;
-    for (int32_t j = 0; j < run->m; j++)
+    const double ordinary = 16 * pdx_median_size(f->v, run->problem.m),
+                 margin = 2 * PDX_PRICE_TOLERANCE;
+    for (int32_t j = 0; j < run->problem.m; j++)
         if (fabs(f->v[j]) > ordinary) f->v[j] -= margin * fabs(f->v[j]);
     double widest = 0;
-    for (int32_t i = 0; i < run->n; i++) {
+    for (int32_t i = 0; i < run->problem.n; i++) {
         const double own = margin * (fabs(f->u[i]) + ordinary) + 2 * f->simplex.floor;
         f->u[i] -= own;
         widest = PDX_MAX(widest, own);
     }
     const pdx_selection violators = {f->v, f->u, VIOLATORS_PER_ROW, VIOLATORS_PER_COLUMN,
                                      2 * widest};
-    const pdx_pairs found = pdx_select(run->rt, run->cost, &violators, f->least);
-    run->passes++;
+    const pdx_pairs found = pdx_select(run->rt, run->problem.cost, &violators, f->least);
+    run->log.passes++;
     pdx_offer_feasible_potentials(run, f->least, f->v);
     pdx_add_arcs(&f->simplex, found);
     pdx_free(run->rt, found.pairs);
@@ -67,18 +68,20 @@ static double cross_the_cut(finish *f) {
     pdx_run *run = f->run;
     pdx_runtime *rt = run->rt;
     const int64_t mark = pdx_mark(rt);
-    bool *spilling = PDX_NEW(rt, bool, run->n + run->m);
-    int32_t *rows = PDX_NEW(rt, int32_t, run->n), *columns = PDX_NEW(rt, int32_t, run->m);
+    bool *spilling = PDX_NEW(rt, bool, run->problem.n + run->problem.m);
+    int32_t *rows = PDX_NEW(rt, int32_t, run->problem.n),
+            *columns = PDX_NEW(rt, int32_t, run->problem.m);
     int32_t n = 0, m = 0;
     pdx_read_spilling(&f->simplex, spilling);
     pdx_read_potentials(&f->simplex, f->u, f->v);
-    for (int32_t i = 0; i < run->n; i++)
+    for (int32_t i = 0; i < run->problem.n; i++)
         if (spilling[i]) rows[n++] = i;
-    for (int32_t j = 0; j < run->m; j++)
-        if (!spilling[run->n + j]) f->v[m] = f->v[j], columns[m++] = j;
-    const pdx_cost *cut = run->cost->ops->subset(rt, run->cost, rows, n, columns, m);
+    for (int32_t j = 0; j < run->problem.m; j++)
+        if (!spilling[run->problem.n + j]) f->v[m] = f->v[j], columns[m++] = j;
+    const pdx_cost *cut =
+        run->problem.cost->ops->subset(rt, run->problem.cost, rows, n, columns, m);
     const pdx_pairs found = pdx_select(rt, cut, &(pdx_selection){f->v, NULL, 1, 1, 0}, f->least);
-    run->passes += cut->work / run->cost->work;
+    run->log.passes += cut->work / run->problem.cost->work;
     double nearest = INFINITY;
     for (pdx_pair *pair = found.pairs; pair < found.pairs + found.count; pair++) {
         nearest = fmin(nearest, fmin(f->least[pair->row] - f->u[rows[pair->row]], 0x1p1023));
@@ -104,14 +107,19 @@ static void grow_box(finish *f, double by_at_least) {
 static void accept_optimum(finish *f) {
     pdx_run *run = f->run;
     pdx_plan plan;
-    pdx_read_flows(&f->simplex, run->a, run->b, &plan);
-    run->lower_bound = -INFINITY;
+    pdx_read_flows(&f->simplex, run->problem.a, run->problem.b, &plan);
+    run->best.lower_bound = -INFINITY;
     if (!isfinite(pdx_offer_feasible_potentials(run, f->least, f->v)))
         pdx_fail(run->rt, PDX_ERROR_RANGE, "the costs are too near the largest float64");
-    pdx_place_light_lines(run, &plan);
-    run->value = INFINITY;
-    pdx_offer_plan(run, &plan, pdx_listed_cost(run->rt, run->cost, &plan));
-    run->status = PDX_OPTIMAL;
+    run->best.last_pass.transform =
+        (pdx_transform){run->problem.cost,
+                        pdx_outlast(run->rt, PDX_COPY(run->rt, double, f->least, run->problem.n)),
+                        pdx_outlast(run->rt, PDX_COPY(run->rt, double, f->v, run->problem.m))};
+    pdx_place_light_lines(run->rt, &run->problem, run->best.u, run->best.v, &plan);
+    run->best.lower_bound = pdx_dual_objective(&run->problem, run->best.u, run->best.v);
+    run->best.value = INFINITY;
+    pdx_offer_plan(run, &plan, pdx_listed_cost(run->rt, run->problem.cost, &plan));
+    run->status = PDX_FINISHED;
 }
 
 /* A limit ends the solve only once there is a plan to return. */
@@ -125,7 +133,7 @@ static bool stop_at_limit(finish *f, bool optimised) {
     f->limited = true;
     f->simplex.pivot_limit = INT64_MAX;
     f->simplex.deadline = INFINITY;
-    return isfinite(run->value);
+    return isfinite(run->best.value);
 }
 
 static void iterate(finish *f, pdx_start start) {
@@ -137,7 +145,7 @@ static void iterate(finish *f, pdx_start start) {
         const int64_t pivots_before = f->simplex.pivots;
         const bool optimised = pdx_optimise(&f->simplex);
         const double unmoved = pdx_unmoved(&f->simplex);
-        run->iterations += f->simplex.pivots - pivots_before;
+        run->log.iterations += f->simplex.pivots - pivots_before;
         if (stop_at_limit(f, optimised)) return;
         if (watched) {
             offer_flows(f);
@@ -157,12 +165,12 @@ static void iterate(finish *f, pdx_start start) {
         }
         if (moved && start.rough && f->simplex.radius < ROUGH_RADIUS * start.slack) {
             offer_flows(f);
-            pdx_read_potentials(&f->simplex, run->u, run->v);
-            run->status = PDX_CONVERGED;
+            pdx_read_potentials(&f->simplex, run->best.u, run->best.v);
+            run->status = PDX_FINISHED;
             return;
         }
         const int64_t added = price_all_pairs(f);
-        const bool few = (double)added <= FEW_VIOLATORS * (run->n + run->m);
+        const bool few = (double)added <= FEW_VIOLATORS * (run->problem.n + run->problem.m);
         if (moved && (added == 0 || (start.rough && few))) break;
         if (watched && pdx_gap_closed(run)) return;
         if (moved || !few) continue;
@@ -175,7 +183,7 @@ static void iterate(finish *f, pdx_start start) {
             /* Growth that has stopped helping would only run the potentials out of range. */
             if (added == 0 || f->simplex.radius < 0x1p30 * start.slack)
                 grow_box(f, fmax(nearest, leap));
-        } else if (unmoved <= run->mass_doubt) {
+        } else if (unmoved <= run->problem.mass_doubt) {
             price_all_pairs(f);
             break;
         } else {
@@ -188,18 +196,18 @@ static void iterate(finish *f, pdx_start start) {
 
 void pdx_run_simplex(pdx_run *run, pdx_start start) {
     pdx_runtime *rt = run->rt;
-    const int64_t mark = pdx_mark(rt), limit = run->settings->max_iterations;
+    const int64_t mark = pdx_mark(rt), limit = run->settings.max_iterations;
     finish f = {run,
-                pdx_new_simplex(rt, run->a, start.u, run->n, run->b, start.v, run->m, start.width,
-                                start.radius),
+                pdx_new_simplex(rt, run->problem.a, start.u, run->problem.n, run->problem.b,
+                                start.v, run->problem.m, start.width, start.radius),
                 start.u,
                 start.v,
-                PDX_NEW(rt, double, run->n),
+                PDX_NEW(rt, double, run->problem.n),
                 false};
     pdx_add_arcs(&f.simplex, start.pairs);
     pdx_free(rt, start.pairs.pairs);
     if (limit >= 0) f.simplex.pivot_limit = limit;
-    f.simplex.deadline = run->settings->time_limit;
+    f.simplex.deadline = run->settings.time_limit;
     iterate(&f, start);
     pdx_release(rt, mark);
 }

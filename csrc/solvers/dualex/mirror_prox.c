@@ -2,8 +2,8 @@
  * the last iterate, which takes O(n + m) numbers. */
 #include <string.h>
 
-#include "solvers/first_order/methods.h"
-#include "solvers/first_order/prox.h"
+#include "solvers/dualex/published.h"
+#include "solvers/dualex/prox.h"
 
 /* The paper's best setting. */
 #define ENTROPY 3.0
@@ -36,7 +36,7 @@ static bool step_from(const iterate *z, double step, pdx_prox *prox) {
 
 void pdx_run_mirror_prox(pdx_monitor *monitor) {
     pdx_run *run = monitor->run;
-    const pdx_settings *settings = run->settings;
+    const pdx_settings *settings = &run->settings;
     const double step = settings->step > 0 ? settings->step : STEP;
     pdx_prox prox = pdx_new_prox(monitor, settings->entropy > 0 ? settings->entropy : ENTROPY);
     iterate z;
@@ -47,9 +47,9 @@ void pdx_run_mirror_prox(pdx_monitor *monitor) {
         if (!step_from(&z, step, &prox)) return;
         run->rt->kernels->array.axpy(1, prox.y, prox.count, y_total);
         if (!step_from(&z, step, &prox)) return;
-        run->iterations++;
+        run->log.iterations++;
         if (!pdx_check_due(monitor)) continue;
-        pdx_offer_box_duals(&prox, y_total, 1 / (double)run->iterations);
+        pdx_offer_box_duals(&prox, y_total, 1 / (double)run->log.iterations);
         pdx_offer_box_duals(&prox, prox.y, 1);
         if (!pdx_report_check(monitor, pdx_round_gibbs(run, &prox.x))) return;
     }

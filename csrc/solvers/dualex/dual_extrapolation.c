@@ -3,8 +3,8 @@
  * The state s is a sum of gradients (d + 2 A^T y, 2 (b - A x)), so the proximal problem's alpha,
  * base and pull hold it: the regulariser there is half of the paper's. */
 #include "solvers/first_order/average.h"
-#include "solvers/first_order/methods.h"
-#include "solvers/first_order/prox.h"
+#include "solvers/dualex/published.h"
+#include "solvers/dualex/prox.h"
 
 #define ENTROPY 10.0
 #define KAPPA 3.0
@@ -38,7 +38,7 @@ void pdx_run_dual_extrapolation(pdx_monitor *monitor) {
 
         pdx_add_to_average(&average, &prox.x, 1);
         run->rt->kernels->array.axpy(1, prox.y, prox.count, y_total);
-        run->iterations++;
+        run->log.iterations++;
         if (!pdx_check_due(monitor)) continue;
         pdx_offer_box_duals(&prox, y_total, 1 / average.weight);
         if (!pdx_report_check(monitor, pdx_round_average(&average))) return;

@@ -1,9 +1,9 @@
 /* Drawing a sample of the plan, and the passes over it. */
-#include "solvers/first_order/sample.h"
+#include "solvers/dualex/sample.h"
 
 #include <string.h>
 
-#include "solvers/exact/forest.h"
+#include "plan/list.h"
 
 #define LIGHTEST 1e-9     /* of a uniform weight */
 #define WINDOW 14.0       /* a row's entries below e^-WINDOW of its best are never drawn */
@@ -20,36 +20,37 @@ static uint32_t scrambled(uint64_t x) {
 
 void pdx_open_sample(const pdx_run *run, double density, pdx_sample *sample) {
     pdx_runtime *rt = run->rt;
-    const int32_t n = run->n, lines = n + run->m;
-    *sample = (pdx_sample){rt, run->cost, density,
-                           .parts = PDX_MIN(pdx_new_sweep(rt, run->cost).chunks, PDX_SAMPLE_PARTS)};
+    const int32_t n = run->problem.n, lines = n + run->problem.m;
+    *sample = (pdx_sample){
+        rt, run->problem.cost, density,
+        .parts = PDX_MIN(pdx_new_sweep(rt, run->problem.cost).chunks, PDX_SAMPLE_PARTS)};
     sample->weights = PDX_NEW(rt, float, lines);
     sample->rates = PDX_NEW(rt, float, lines);
     sample->log_rates = PDX_NEW(rt, float, lines);
     sample->log_weights = PDX_NEW(rt, double, lines);
     const double log_density = log(density);
     for (int32_t k = 0; k < lines; k++) {
-        const double weight =
-            k < n ? fmax(run->a[k], LIGHTEST / n) : fmax(run->b[k - n], LIGHTEST / run->m);
+        const double weight = k < n ? fmax(run->problem.a[k], LIGHTEST / n)
+                                    : fmax(run->problem.b[k - n], LIGHTEST / run->problem.m);
         sample->weights[k] = (float)weight;
         sample->rates[k] = (float)(density / weight);
         sample->log_weights[k] = log(weight);
         sample->log_rates[k] = (float)(log_density - sample->log_weights[k]);
     }
     /* Uniform in (0, 1). Each row of each draw reads this from a place of its own. */
-    const int64_t length = (int64_t)run->cost->widest + NOISE_SHIFTS;
+    const int64_t length = (int64_t)run->problem.cost->widest + NOISE_SHIFTS;
     sample->noise = PDX_NEW(rt, float, length);
     for (int64_t k = 0; k < length; k++)
         sample->noise[k] = ((float)(scrambled((uint64_t)k) >> 9) + 0.5f) * 0x1p-23f;
 
-    const double expected = fmin(density * lines, run->cost->entries) / sample->parts;
+    const double expected = fmin(density * lines, run->problem.cost->entries) / sample->parts;
     for (int p = 0; p < sample->parts; p++) {
         pdx_sample_part *part = &sample->part[p];
         part->size = (int64_t)expected; /* so that the first draw makes room */
         part->rows.index = PDX_NEW(rt, int32_t, n);
         part->rows.count = PDX_NEW(rt, int32_t, n);
         part->row_sums = PDX_NEW(rt, float, n);
-        part->column_sums = PDX_NEW(rt, float, run->m);
+        part->column_sums = PDX_NEW(rt, float, run->problem.m);
     }
 }
 

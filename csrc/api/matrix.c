@@ -1,5 +1,5 @@
-/* The public calls that write out a cost or a Gibbs matrix, or multiply by the latter. */
-#include "cost/passes.h"
+/* The public calls that write out a cost or a plan, or multiply by a Gibbs matrix. */
+#include "api/call.h"
 
 #include <math.h>
 #include <string.h>
@@ -22,6 +22,13 @@ static void store(const matrix_call *call, int64_t at, double value) {
         ((float *)call->out)[at] = (float)value;
     else
         ((double *)call->out)[at] = value;
+}
+
+static void add(const matrix_call *call, int64_t at, double value) {
+    if (call->dtype == PDX_FLOAT32)
+        ((float *)call->out)[at] += (float)value;
+    else
+        ((double *)call->out)[at] += value;
 }
 
 static void write_row(void *context, const pdx_row *row) {
@@ -86,6 +93,20 @@ static const pdx_cost *open_call(pdx_runtime *rt, const matrix_call *call) {
 
 static void write_matrix(pdx_runtime *rt, void *argument) {
     sweep_matrix(rt, open_call(rt, argument), argument, NULL, write_row);
+}
+
+void pdx_write_plan(pdx_runtime *rt, const pdx_cost_input *cost, const pdx_plan *plan,
+                    pdx_dtype dtype, void *out) {
+    matrix_call call = {.input = cost, .gibbs = &plan->gibbs, .dtype = dtype, .out = out};
+    const int64_t m = cost->m, entries = cost->n * m;
+    if (plan->gibbs.u)
+        write_matrix(rt, &call);
+    else
+        memset(out, 0, (size_t)entries * (dtype == PDX_FLOAT32 ? sizeof(float) : sizeof(double)));
+    for (int64_t k = 0; k < plan->count; k++)
+        add(&call, plan->rows[k] * m + plan->columns[k], plan->mass[k]);
+    for (int64_t k = 0; plan->p && k < entries; k++) add(&call, k, plan->p[k / m] * plan->q[k % m]);
+    for (int64_t k = 0; plan->dense && k < entries; k++) add(&call, k, plan->dense[k]);
 }
 
 /* Sums in the log domain take no signs, so the two signs of each vector go separately. */

@@ -1,6 +1,6 @@
 /* Column generation around the simplex: grow its box, price all pairs, add the violators. */
-#ifndef PDX_FINISH_H
-#define PDX_FINISH_H
+#ifndef PDX_COLUMN_GENERATION_H
+#define PDX_COLUMN_GENERATION_H
 
 #include "cost/select.h"
 #include "solvers/run.h"

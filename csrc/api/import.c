@@ -1,0 +1,138 @@
+/* From the caller's problem to a run: every check of settings and weights happens here. */
+#include "api/call.h"
+
+#define LEAST_DOUBT 1e-12 /* what sums of float64 weights may be off by */
+#define MOST_DOUBT_FROM_TOTALS 2e-6
+
+static void require(pdx_runtime *rt, bool holds, const char *name, const char *rule, double value) {
+    if (!holds) pdx_fail(rt, PDX_ERROR_ARGUMENT, "%s must be %s, not %g", name, rule, value);
+}
+
+static void check_settings(pdx_runtime *rt, const pdx_settings *s) {
+    const struct {
+        const char *name;
+        double value;
+        bool may_be_infinite;
+    } numbers[] = {{"reg", s->reg, false},
+                   {"rtol", s->rtol, false},
+                   {"entropy", s->entropy, false},
+                   {"step", s->step, false},
+                   {"weight_precision", s->weight_precision, false},
+                   {"eps", s->eps, true},
+                   {"tol", s->tol, true},
+                   {"time_limit", s->time_limit, true},
+                   {"max_passes", s->max_passes, true},
+                   {"mass_tolerance", s->mass_tolerance, true}};
+    for (size_t k = 0; k < sizeof numbers / sizeof *numbers; k++) {
+        const double value = numbers[k].value;
+        const bool unbounded = numbers[k].may_be_infinite;
+        require(rt, value >= 0 && (unbounded || isfinite(value)), numbers[k].name,
+                unbounded ? "zero or more" : "finite and not negative", value);
+    }
+    require(rt, (unsigned)s->method <= PDX_APDAMD, "method", "a pdx_method", s->method);
+    require(rt, (unsigned)s->norm <= PDX_NORM_MAX, "norm", "a pdx_norm", s->norm);
+    require(rt, s->reg == 0 || isfinite(1 / s->reg), "reg", "large enough to divide by", s->reg);
+    if (s->reg > 0 && s->method != PDX_AUTO && s->method < PDX_SINKHORN)
+        pdx_fail(rt, PDX_ERROR_ARGUMENT,
+                 "reg needs method auto, sinkhorn, greenkhorn, apdagd or apdamd");
+    if (!s->u != !s->v)
+        pdx_fail(rt, PDX_ERROR_ARGUMENT, "give both starting potentials or neither");
+}
+
+static double total_of(pdx_runtime *rt, const char *name, const double *weights, int32_t count) {
+    for (int32_t k = 0; k < count; k++)
+        if (!(weights[k] >= 0 && weights[k] < (double)INFINITY))
+            pdx_fail(rt, PDX_ERROR_WEIGHTS, "%s[%d] is %s: weights must be finite and not negative",
+                     name, k,
+                     isnan(weights[k]) ? "NaN"
+                     : weights[k] < 0  ? "negative"
+                                       : "infinite");
+    const double total = pdx_weighted_sum(weights, NULL, count);
+    if (total == 0) pdx_fail(rt, PDX_ERROR_WEIGHTS, "%s has no mass: every weight is zero", name);
+    if (!isfinite(total)) pdx_fail(rt, PDX_ERROR_WEIGHTS, "the total of %s overflows", name);
+    return total;
+}
+
+/* The rows or the columns. */
+typedef struct {
+    const double *whole; /* every weight, scaled to total the mass */
+    int32_t count;       /* of those that are positive, for which the rest holds: */
+    const int32_t *index;
+    const double *unit;  /* the weight over the mass */
+    const double *start; /* the caller's potential; NULL unless all are finite */
+} side;
+
+static side keep_positive(pdx_runtime *rt, const double *weights, int32_t size, double total,
+                          double mass, const double *start) {
+    int32_t *index = PDX_NEW(rt, int32_t, size), count = 0;
+    double *unit = PDX_NEW(rt, double, 2 * (int64_t)size), *whole = unit + size;
+    double *kept_start = start ? PDX_NEW(rt, double, size) : NULL;
+    /* Totals that differ by rounding alone are equal: rescaling would only blur exact ties. */
+    const bool rescale = fabs(total - mass) > 0x1p-52 * mass;
+    for (int32_t k = 0; k < size; k++) {
+        unit[count] = weights ? weights[k] / (rescale ? total : mass) : 1.0 / size;
+        whole[k] = 0;
+        if (unit[count] == 0) continue;
+        whole[k] = !weights ? mass / size : rescale ? unit[count] * mass : weights[k];
+        if (kept_start) kept_start[count] = start[k];
+        if (kept_start && !isfinite(start[k])) kept_start = NULL;
+        index[count++] = k;
+    }
+    return (side){whole, count, count < size ? index : NULL, unit, kept_start};
+}
+
+pdx_run pdx_import(pdx_runtime *rt, const pdx_problem *problem, const pdx_settings *settings,
+                   bool may_transpose, pdx_translation *translation) {
+    check_settings(rt, settings);
+    const pdx_cost *whole = pdx_open_cost(rt, &problem->cost);
+    double mass = problem->a ? total_of(rt, "a", problem->a, whole->n) : 1;
+    const double total_b = problem->b ? total_of(rt, "b", problem->b, whole->m) : mass;
+    if (!problem->a) mass = total_b;
+    if (fabs(mass - total_b) > settings->mass_tolerance * fmax(mass, total_b))
+        pdx_fail(rt, PDX_ERROR_MASS, "a and b must have the same sum, not %.9g and %.9g", mass,
+                 total_b);
+    const double doubt = fmax(2 * settings->weight_precision, LEAST_DOUBT) +
+                         fmin(fabs(mass - total_b) / mass, MOST_DOUBT_FROM_TOTALS);
+
+    const side sides[2] = {keep_positive(rt, problem->a, whole->n, mass, mass, settings->u),
+                           keep_positive(rt, problem->b, whole->m, total_b, mass, settings->v)};
+    const bool transposed = may_transpose && whole->column_major;
+    const side rows = sides[transposed], columns = sides[!transposed];
+    if (transposed) whole = whole->ops->transposed(rt, whole);
+    *translation = (pdx_translation){{whole, whole->n, whole->m, rows.whole, columns.whole, doubt},
+                                     settings,
+                                     rows.index,
+                                     columns.index,
+                                     mass,
+                                     transposed};
+
+    const pdx_cost *kept =
+        rows.index || columns.index
+            ? whole->ops->subset(rt, whole, rows.index, rows.count, columns.index, columns.count)
+            : whole;
+    /* A NaN is an error even in a line of no weight. Without reg the certificate reads them all. */
+    if (kept != whole && settings->reg > 0) pdx_survey(rt, whole);
+    pdx_run run = pdx_new_run(
+        rt, (pdx_instance){kept, kept->n, kept->m, rows.unit, columns.unit, doubt}, settings);
+    run.settings.eps /= mass;
+    run.settings.u = columns.start ? rows.start : NULL;
+    run.settings.v = rows.start ? columns.start : NULL;
+    run.log.mass = mass;
+    run.log.mass_entropy = settings->reg > 0 ? settings->reg * log(mass) : 0;
+    return run;
+}
+
+static const double *picked(pdx_runtime *rt, const double *x, const int32_t *index, int32_t count) {
+    if (!index) return x;
+    double *part = PDX_NEW(rt, double, count);
+    rt->kernels->array.gather(x, index, count, part);
+    return part;
+}
+
+void pdx_forget_empty_lines(const pdx_run *run, pdx_translation *translation) {
+    pdx_instance kept = run->problem;
+    kept.a = picked(run->rt, translation->whole.a, translation->rows, kept.n);
+    kept.b = picked(run->rt, translation->whole.b, translation->columns, kept.m);
+    translation->whole = kept;
+    translation->rows = translation->columns = NULL;
+}

@@ -1,0 +1,10 @@
+#include "runtime/sum.h"
+
+#include <math.h>
+
+double pdx_weighted_sum(const double *weights, const double *values, int64_t count) {
+    pdx_sum sum = {0, 0};
+    for (int64_t k = 0; k < count; k++)
+        pdx_add(&sum, values && weights[k] != 0 ? weights[k] * values[k] : weights[k]);
+    return isfinite(sum.rounded) ? pdx_total(sum) : sum.rounded;
+}
