@@ -105,8 +105,6 @@ void pdx_export(pdx_run *run, const pdx_translation *to, pdx_result *result) {
     memcpy(result->method, run->log.method, sizeof run->log.method);
     result->passes = run->log.passes;
     result->iterations = run->log.iterations;
-    result->history = pdx_keep(rt, run->log.history);
-    result->history_length = run->log.history_length;
     if (run->status == PDX_INFEASIBLE) {
         pdx_survey(rt, whole->cost); /* a NaN is the better thing to report */
         result->value = result->value_linear = result->lower_bound = INFINITY;
@@ -132,4 +130,14 @@ void pdx_export(pdx_run *run, const pdx_translation *to, pdx_result *result) {
     if (!isfinite(result->value_linear))
         pdx_fail(rt, PDX_ERROR_RANGE, "the total cost overflows float64");
     if (to->transposed) transpose(result);
+
+    const double objective = run->log.last_objective * to->mass;
+    const double error = run->log.last_error * to->mass;
+    pdx_report_to_caller(
+        run, (pdx_report){.objective = isnan(objective) ? result->value : objective,
+                          .value = result->value,
+                          .lower_bound = result->lower_bound,
+                          .marginal_error = isnan(error) ? result->marginal_error : error});
+    result->history = pdx_keep(rt, run->log.history);
+    result->history_length = run->log.history_length;
 }

@@ -18,7 +18,8 @@ void pdx_default_settings(pdx_settings *settings) {
 pdx_run pdx_new_run(pdx_runtime *rt, pdx_instance problem, const pdx_settings *settings) {
     double *u = PDX_ZEROS(rt, double, problem.n + problem.m);
     const pdx_incumbent none = {.value = INFINITY, .lower_bound = -INFINITY, u, u + problem.n};
-    return (pdx_run){rt, problem, *settings, none, .status = PDX_FINISHED};
+    return (pdx_run){
+        rt, problem, *settings, none, {.last_objective = NAN, .last_error = NAN}, PDX_FINISHED};
 }
 
 static double *group_totals(pdx_runtime *rt, const double *weights, const int32_t *group,
@@ -112,30 +113,32 @@ double pdx_offer_potentials(pdx_run *run, const double *v) {
 
 static double known(double figure) { return isfinite(figure) ? figure : (double)NAN; }
 
-void pdx_record(pdx_run *run, double objective, double marginal_error) {
+void pdx_report_to_caller(pdx_run *run, pdx_report report) {
     pdx_runtime *rt = run->rt;
-    if (run->log.mass == 0) return;
-    if (run->log.history_length == run->log.history_room) {
-        run->log.history_room = 2 * run->log.history_room + 8;
-        run->log.history =
-            run->log.history
-                ? pdx_resize(rt, run->log.history, run->log.history_room, sizeof(pdx_report))
-                : pdx_outlast(rt, PDX_NEW(rt, pdx_report, run->log.history_room));
+    pdx_log *log = &run->log;
+    if (log->history_length == log->history_room) {
+        log->history_room = 2 * log->history_room + 8;
+        log->history = log->history ? pdx_resize(rt, log->history, log->history_room, sizeof report)
+                                    : pdx_outlast(rt, PDX_NEW(rt, pdx_report, log->history_room));
     }
-    pdx_report *report = &run->log.history[run->log.history_length++];
-    const double shift = run->log.mass_entropy;
-    *report = (pdx_report){pdx_elapsed(rt),
-                           run->log.passes,
-                           (double)run->log.iterations,
-                           objective * run->log.mass,
-                           known((run->best.value - shift) * run->log.mass),
-                           known((run->best.lower_bound - shift) * run->log.mass),
-                           marginal_error * run->log.mass};
-    /* Reports are not proofs, and a gap below zero by rounding would only puzzle. */
-    if (run->settings.reg == 0 && report->lower_bound > report->value)
-        report->lower_bound = report->value;
-    if (rt->control.progress && rt->control.progress(rt->control.user, report))
+    report.seconds = pdx_elapsed(rt);
+    report.passes = log->passes;
+    report.iterations = (double)log->iterations;
+    log->history[log->history_length++] = report;
+    if (rt->control.progress && rt->control.progress(rt->control.user, &report))
         pdx_fail(rt, PDX_ERROR_INTERRUPTED, "interrupted");
+}
+
+void pdx_record(pdx_run *run, double objective, double marginal_error) {
+    const double mass = run->log.mass;
+    if (mass == 0) return;
+    const double value = known((run->best.value - run->log.mass_entropy) * mass);
+    const double bound = known((run->best.lower_bound - run->log.mass_entropy) * mass);
+    /* These bounds are not certified yet, so they are widened by what rounding may have done. */
+    pdx_report_to_caller(run, (pdx_report){.objective = objective * mass,
+                                           .value = value + PDX_ROUNDING * fabs(value),
+                                           .lower_bound = bound - PDX_ROUNDING * fabs(bound),
+                                           .marginal_error = marginal_error * mass});
 }
 
 bool pdx_gap_closed(pdx_run *run) {

@@ -31,6 +31,9 @@ typedef struct {
     int64_t history_length, history_room;
     double mass;         /* the caller's, by which reports are scaled; zero if nobody hears them */
     double mass_entropy; /* reg log(mass): what that scaling takes off an entropic objective */
+    /* For the last report, which is of the certified answer: the figures of the iterate that it was
+     * rounded from. NaN stands for the answer's own. */
+    double last_objective, last_error;
 } pdx_log;
 
 typedef struct {
@@ -65,6 +68,9 @@ double pdx_offer_potentials(pdx_run *run, const double *v);
 
 /* Appends to the history and tells the caller. Pass NaN for what is not known. */
 void pdx_record(pdx_run *run, double objective, double marginal_error);
+
+/* The same for a report that is in the caller's terms already. */
+void pdx_report_to_caller(pdx_run *run, pdx_report report);
 
 /* Each sets the status when it returns true. The first never holds for an exact solve. The second
  * covers time and passes, and notices interrupts too; solvers apply max_iterations themselves. */

@@ -136,8 +136,8 @@ static void descend(approach *course, schedule pace) {
         const pdx_sample_summary plan = pdx_summarise_sample(&state->sample, state->lines.scale_at,
                                                              state->potentials + run->problem.n);
         certify_if_useful(course, plan, error);
+        if (pdx_gap_closed(run) || pdx_limit_reached(run)) return;
         pdx_record(run, plan.paid + 2 * course->range * error, error);
-        if (pdx_gap_closed(run)) return;
         mishaps += error >= UNSETTLED;
         stale = plan.noise > NOISY || adrift > ADRIFT ||
                 (plan.noise > SILENT && state->alpha > pace.lifetime * state->drawn_alpha);

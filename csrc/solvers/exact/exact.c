@@ -114,7 +114,6 @@ static void solve_and_check(pdx_run *run, guess from) {
     double scale;
     if (run->status == PDX_FINISHED && !pdx_gap_closed(run) && digits_lost(run, &scale))
         solve_from(run, cold_guess(run, scale), approach, false);
-    if (run->status != PDX_INFEASIBLE) pdx_record(run, run->best.value, 0);
 }
 
 void pdx_solve_exact_from(pdx_run *run, const double *v) {

@@ -42,5 +42,4 @@ void pdx_solve_staircase(pdx_run *run) {
     pdx_place_light_lines(rt, &run->problem, run->best.u, run->best.v, &plan);
     run->best.lower_bound = pdx_dual_objective(&run->problem, run->best.u, run->best.v);
     pdx_offer_plan(run, &plan, pdx_listed_cost(rt, run->problem.cost, &plan));
-    pdx_record(run, run->best.value, 0);
 }

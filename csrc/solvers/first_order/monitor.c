@@ -52,18 +52,23 @@ static bool stuck(pdx_monitor *monitor, double distance, double allowed) {
 }
 
 static void record(pdx_monitor *monitor, pdx_iterate iterate) {
-    pdx_record(monitor->run, iterate.paid + 2 * monitor->range * iterate.error, iterate.error);
+    const double objective = iterate.paid + 2 * monitor->range * iterate.error;
+    if (monitor->ended) {
+        monitor->run->log.last_objective = objective;
+        monitor->run->log.last_error = iterate.error;
+    } else {
+        pdx_record(monitor->run, objective, iterate.error);
+    }
     monitor->next_check = CHECK_GROWTH * monitor->run->log.passes + CHECK_PASSES;
 }
 
 bool pdx_report_check(pdx_monitor *monitor, pdx_iterate iterate) {
     pdx_run *run = monitor->run;
     const double gap = run->best.value - run->best.lower_bound;
+    const bool over = pdx_gap_closed(run) || pdx_any_limit_reached(run);
+    monitor->ended = over && isfinite(run->best.value);
     record(monitor, iterate);
-    if (pdx_gap_closed(run) || pdx_any_limit_reached(run)) {
-        monitor->ended = isfinite(run->best.value);
-        return false;
-    }
+    if (over) return false;
     const bool resolved =
         gap <= 0x1p-46 * (fabs(run->best.value) + monitor->range) && isfinite(gap);
     return !resolved && !stuck(monitor, gap, pdx_allowed_gap(run, run->best.lower_bound));
@@ -71,9 +76,9 @@ bool pdx_report_check(pdx_monitor *monitor, pdx_iterate iterate) {
 
 bool pdx_report_entropic_check(pdx_monitor *monitor, pdx_iterate iterate) {
     pdx_run *run = monitor->run;
-    record(monitor, iterate);
     if (iterate.error <= run->settings.tol) run->status = PDX_FINISHED;
     monitor->ended = iterate.error <= run->settings.tol || pdx_any_limit_reached(run);
+    record(monitor, iterate);
     /* The error falls geometrically, or the method is the wrong one for this problem. */
     return !monitor->ended && !stuck(monitor, iterate.error, 1e-8);
 }
