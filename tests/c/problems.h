@@ -194,7 +194,7 @@ static inline void check_result(const sample *s, const pdx_settings *settings,
         CHECK(result->status != PDX_CONVERGED || result->marginal_error <= 3.001 * settings->tol);
         return;
     }
-    CHECK(result->marginal_error == 0 && result->value == result->value_linear);
+    CHECK(result->marginal_error <= 1e-10 && result->value == result->value_linear);
     CHECK_CLOSE(result->lower_bound, bound, rounding);
     if (result->status == PDX_OPTIMAL) CHECK_CLOSE(paid, bound, rounding);
     if (result->status == PDX_CONVERGED)

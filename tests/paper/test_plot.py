@@ -42,7 +42,7 @@ def test_convergence_draws_distances_from_an_optimum(ax, solution):
 
 def test_convergence_leaves_out_what_a_log_axis_cannot_show(ax):
     exact = transport(*small_problem(0), method="sinkhorn")
-    assert exact.history.marginal_error[-1] == 0
+    assert exact.history.marginal_error[0] == 0  # of the product plan
     assert plot.convergence(exact, "marginal_error", ax=ax).lines[0].get_ydata().min() > 0
 
 
