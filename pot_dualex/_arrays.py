@@ -2,6 +2,7 @@
 
 import numbers
 import operator
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,13 @@ import numpy as np
 from ._errors import ShapeError
 from ._types import Array
 
-_MOST_QUICK_ENTRIES = 1 << 16
 _FLOAT64, _FLOAT32 = np.dtype(np.float64), np.dtype(np.float32)
+
+DOUBLE_PRECISION = 2.0**-53
+_PRECISIONS = {"float32": 2.0**-24, "float16": 2.0**-11, "bfloat16": 2.0**-8}
+# How far the totals of weights of each precision may differ, relatively. Those in float64 have
+# often been float32 before, and those in float32 were summed in it.
+MASS_TOLERANCES = {DOUBLE_PRECISION: 2e-6, 2.0**-24: 2e-5, 2.0**-11: 4e-3, 2.0**-8: 2.0**-6}
 
 
 def is_ready(values: Any) -> bool:
@@ -74,14 +80,23 @@ def first_index(mask: Array) -> list[int]:
     return [int(k) for k in np.unravel_index(mask.argmax(), mask.shape)]
 
 
-def mass_tolerance(*weights: Any) -> float:
-    """How far totals may differ, relatively, given the precision that the weights came in."""
-    tolerance = 2e-6  # float64 weights have often been float32 before
-    for side in weights:
-        code = getattr(getattr(side, "dtype", None), "char", "")
-        if code == "f" or code == "e":
-            tolerance = max(tolerance, 2e-5 if code == "f" else 4e-3)
-    return tolerance
+@lru_cache(maxsize=64)
+def _precision(dtype: Any) -> float:
+    name = str(getattr(dtype, "name", dtype))  # as in "float32", "torch.float32" or "Float32"
+    return _PRECISIONS.get(name.lower().rpartition(".")[2], DOUBLE_PRECISION)
+
+
+def precision_of(a: Any, b: Any) -> float:
+    """The relative rounding of the coarser of two arrays, of any library."""
+    first, second = getattr(a, "dtype", _FLOAT64), getattr(b, "dtype", _FLOAT64)
+    if first is _FLOAT64 and second is _FLOAT64:
+        return DOUBLE_PRECISION
+    return max(_precision(first), _precision(second))
+
+
+def mass_tolerance(a: Any, b: Any) -> float:
+    """How far the totals of two arrays of weights may differ, relatively."""
+    return MASS_TOLERANCES[precision_of(a, b)]
 
 
 def number(name: str, value: Any, *, positive: bool = False) -> float:
@@ -108,10 +123,3 @@ def thread_count(threads: Any) -> int:
     if count < 1:
         raise ValueError(f"threads must be at least 1, not {count}")
     return min(count, 4096)
-
-
-def is_small_and_ready(a: Any, b: Any, shape: tuple[int, ...]) -> bool:
-    """Whether to skip `_engine`, whose checks and copies take as long as a small solve."""
-    if not (is_ready(a) and is_ready(b) and a.ndim == b.ndim == 1):
-        return False
-    return shape == (len(a), len(b)) and 0 < len(a) * len(b) <= _MOST_QUICK_ENTRIES

@@ -9,13 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import finite_array, first_index, float64_array, real_array
+from ._arrays import finite_array, first_index, float64_array, precision_of, real_array
 from ._errors import ShapeError
-from ._types import METRICS, Array, CostData
+from ._types import METRICS, Array, CostData, Problem
 
 _MOST_LINES = 2**29
-# ``nan_to_num`` turns inf into the largest double, which leaves the potentials no room.
-_AS_GOOD_AS_INFINITE = np.finfo(np.float64).max / 8
 
 
 def _checked_metric(metric: str, known: Sequence[str]) -> str:
@@ -182,10 +180,8 @@ def cost_data(cost: Any, name: str = "cost") -> CostData:
     return CostData("dense", _checked_shape(name, matrix.shape), (matrix,))
 
 
-def weights(name: str, values: Any, cost: CostData, axis: int) -> Array | None:
-    """One side's weights as a float64 vector; None stays None. The solve checks their values."""
-    if values is None:
-        return None
+def weights(name: str, values: Any, cost: CostData, axis: int) -> Array:
+    """One side's weights as a float64 vector. The solve checks their values."""
     array = float64_array(name, values)
     length = cost.shape[axis]
     if array.shape == (length,):
@@ -199,18 +195,16 @@ def weights(name: str, values: Any, cost: CostData, axis: int) -> Array | None:
     raise ShapeError(f"{name} must have shape {expected}, not {array.shape}")
 
 
+def checked_problem(a: Any, b: Any, cost: CostData) -> Problem:
+    """A side that is None stays so, and the C core makes it uniform with the other's total."""
+    p: Any = None if a is None else weights("a", a, cost, 0)
+    q: Any = None if b is None else weights("b", b, cost, 1)
+    return Problem(p, q, cost, precision_of(a, b))
+
+
 def with_values(cost: CostData, values: Array) -> CostData:
     """A dense or sparse cost with other stored values."""
     return cost._replace(arrays=(*cost.arrays[:-1], values))
-
-
-def forbidding_huge_entries(cost: CostData) -> CostData | None:
-    """The cost with inf for its entries near the largest double, or None if it has none."""
-    if cost.kind not in ("dense", "sparse"):
-        return None
-    values = cost.arrays[-1]
-    huge = (values > _AS_GOOD_AS_INFINITE) & np.isfinite(values)
-    return with_values(cost, np.where(huge, np.inf, values)) if huge.any() else None
 
 
 def stored_pairs(cost: CostData) -> tuple[Array, Array]:

@@ -1,158 +1,109 @@
-"""Checks a solve's arguments and runs it, for ``transport`` and for the POT layer."""
+"""Runs a checked problem with checked settings. Every solve of the package passes through here."""
 
-from collections.abc import Callable
-from typing import Any
+import time
+from typing import Any, NamedTuple
 
-from . import _native
-from ._arrays import mass_tolerance as default_mass_tolerance
-from ._arrays import number, thread_count, vector
-from ._costs import describe_invalid_entry, forbidding_huge_entries, weights, with_values
+import numpy as np
+
+from . import _barriers, _native
+from ._costs import describe_invalid_entry
 from ._errors import CostError, InfeasibleError, RangeError
 from ._native import Outcome
+from ._plan import dense_plan
 from ._progress import GapBar
-from ._types import METHODS, Array, CostData, Report
-
-Progress = bool | Callable[[Report], object] | None
-
-# Costs near the largest double leave the potentials no room. A power of two changes no digit.
-_SHRINK = 2.0**-64
+from ._settings import with_time_left
+from ._spread import spread
+from ._types import SOLVED, Array, Problem, Settings
 
 
-def starting_potentials(potentials: Any, cost: CostData) -> tuple[Array, Array]:
-    """``potentials_init``, checked against the cost's shape."""
-    try:
-        u, v = potentials
-    except (TypeError, ValueError):
-        raise ValueError("potentials_init must be a pair (u, v)") from None
-    n, m = cost.shape
-    return vector("potentials_init[0]", u, n, "rows"), vector("potentials_init[1]", v, m, "columns")
+def solve(problem: Problem, settings: Settings, arrays: bool = True) -> list[Outcome]:
+    """The outcome of the problem; with ``reg`` and a 2-D ``b``, one for each row of that.
 
-
-def _solve_shrunk(a: Array | None, b: Array | None, cost: CostData, **options: Any) -> Outcome:
-    """An exact solve of a cost whose entries overflowed the solver's sums."""
-    shrunk = with_values(cost, cost.arrays[-1] * _SHRINK)
-    options.update(method="auto", report=None, potentials=None, eps=options["eps"] * _SHRINK)
-    small = _native.solve(a, b, shrunk, **options)
-    value = small.value / _SHRINK
-    if small.status != "infeasible" and abs(value) == float("inf"):
-        raise OverflowError("the total cost overflows float64")
-    for name in ("objective", "value", "lower_bound"):
-        small.history[name] /= _SHRINK
-    u, v = small.potentials
-    middle = (u.max() + u.min() - v.max() - v.min()) / 4
-    return small._replace(
-        value=value,
-        value_linear=value,
-        lower_bound=small.lower_bound / _SHRINK,
-        potentials=((u - middle) / _SHRINK, (v + middle) / _SHRINK),
-    )
-
-
-def _add_report(
-    options: dict[str, Any], progress: Progress, eps: float, rtol: float, tol: float | None
-) -> GapBar | None:
-    """Put ``progress`` among the options. Returns the bar, if any, for the caller to close."""
-    bar = None
-    if callable(progress):
-        options["report"] = progress
-    elif progress not in (None, False, True):
-        raise TypeError(f"progress must be True, False or a callable, not {progress!r}")
-    elif progress:
-        options["report"] = bar = GapBar(eps, rtol, tol)
-    return bar
-
-
-def _feasible(outcome: Outcome, cost_name: str) -> Outcome:
-    if outcome.status == "infeasible":
-        raise InfeasibleError(
-            f"no plan moves a to b without a pair that {cost_name} forbids (infinite or missing)"
-        )
-    return outcome
-
-
-def solve(
-    a: Any,
-    b: Any,
-    cost: CostData,
-    *,
-    method: str = "auto",
-    eps: float = 0.0,
-    rtol: float = 0.0,
-    reg: float | None = None,
-    tol: float = 1e-9,
-    threads: int | None = None,
-    time_limit: float | None = None,
-    progress: Progress = False,
-    potentials_init: Any = None,
-    mass_tolerance: float | None = None,
-    cancelled: Callable[[], bool] | None = None,
-    cost_name: str = "cost",
-    **fields: float,
-) -> Outcome:
-    """Solve, or raise InfeasibleError. ``fields`` are further numeric members of ``pdx_settings``.
-
-    ``cancelled`` is polled during the solve; when it is true the solve raises KeyboardInterrupt.
+    Raises InfeasibleError if there is no plan. Without ``arrays`` an outcome may hold only its
+    numbers, which saves a tiny solve much of its time.
     """
-    if not isinstance(method, str) or method not in METHODS:
-        raise ValueError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
-    options: dict[str, Any] = fields
-    options["eps"] = eps = number("eps", eps)
-    options["rtol"] = rtol = number("rtol", rtol)
-    if mass_tolerance is None:
-        mass_tolerance = default_mass_tolerance(a, b)
-    options["mass_tolerance"] = mass_tolerance
-    if reg is not None:
-        options["reg"] = number("reg", reg, positive=True)
-        options["tol"] = tol = number("tol", tol)
-    if threads is not None:
-        options["threads"] = thread_count(threads)
-    if time_limit is not None:
-        options["time_limit"] = number("time_limit", time_limit)
-    if potentials_init is not None:
-        options["potentials"] = starting_potentials(potentials_init, cost)
-    a, b = weights("a", a, cost, 0), weights("b", b, cost, 1)
-
-    bar = _add_report(options, progress, eps, rtol, None if reg is None else tol)
-    outcome = None
+    if settings.get("progress") is True:
+        return _solve_with_bar(problem, settings, arrays)
     try:
-        outcome = _native.solve(a, b, cost, method, cancelled=cancelled, **options)
-    except (CostError, RangeError) as error:
-        if isinstance(error, CostError) and (message := describe_invalid_entry(cost_name, cost)):
+        outcomes = _native.solve(problem, settings, arrays)
+    except (CostError, RangeError):
+        if message := describe_invalid_entry(problem.cost_name, problem.cost):
             raise CostError(message) from None
-        if reg is None and cost.kind in ("dense", "sparse"):
-            outcome = _solve_shrunk(a, b, cost, cancelled=cancelled, **options)
-        elif barred := forbidding_huge_entries(cost):
-            outcome = _native.solve(a, b, barred, method, cancelled=cancelled, **options)
-        if outcome is None or (reg is not None and outcome.status == "infeasible"):
+        if (found := _barriers.solve_huge(problem, settings)) is None:
             raise
-    finally:
-        if bar is not None:
-            bar.close(outcome is not None and outcome.status in ("optimal", "converged"))
-    return _feasible(outcome, cost_name)
+        outcomes = found
+    for outcome in outcomes:
+        if outcome.status == "infeasible":
+            raise InfeasibleError(no_plan(problem))
+    return outcomes
 
 
-def solve_many(
-    a: Array,
-    b: Array,
-    cost: CostData,
-    *,
-    tol: float,
-    threads: int | None,
-    time_limit: float | None,
-    progress: Progress,
-    cost_name: str,
-    **options: Any,
-) -> list[Outcome]:
-    """An entropic `solve` for each row of ``b``. The weights, reg and tol are already checked."""
-    if time_limit is not None:
-        options["time_limit"] = number("time_limit", time_limit)
-    bar = _add_report(options, progress, 0.0, 0.0, tol)
-    outcomes: list[Outcome] = []
+def no_plan(problem: Problem) -> str:
+    """What to say of an infeasible problem."""
+    name = problem.cost_name
+    return f"no plan moves a to b without a pair that {name} forbids (infinite or missing)"
+
+
+def _solve_with_bar(problem: Problem, settings: Settings, arrays: bool) -> list[Outcome]:
+    tol = settings.get("tol", 1e-9) if "reg" in settings else None
+    bar, solved = GapBar(settings.get("eps", 0.0), settings.get("rtol", 0.0), tol), False
     try:
-        outcomes = _native.solve_many(a, b, cost, threads=thread_count(threads), tol=tol, **options)
-    except CostError as error:
-        raise CostError(describe_invalid_entry(cost_name, cost) or str(error)) from None
+        outcomes = solve(problem, {**settings, "progress": bar}, arrays)
+        solved = all(outcome.status in SOLVED for outcome in outcomes)
+        return outcomes
     finally:
-        if bar is not None:
-            bar.close({outcome.status for outcome in outcomes} == {"converged"})
-    return [_feasible(outcome, cost_name) for outcome in outcomes]
+        bar.close(solved)
+
+
+class Outcomes(NamedTuple):
+    """The outcomes of a batch, as arrays with an entry or a row for each problem."""
+
+    status: Array  # of str; all else is zero for an infeasible problem
+    value: Array
+    value_linear: Array
+    lower_bound: Array
+    marginal_error: Array
+    iterations: Array
+    potentials: tuple[Array, Array]
+
+
+def solve_batch(
+    problems: Problem, settings: Settings, plans: Array | None = None, label: str = "problem {}"
+) -> Outcomes:
+    """Solve problems of one shape, spread over the cores, under one time limit.
+
+    Each of ``a``, ``b`` and a dense cost's matrix either has a leading axis with an entry for each
+    problem, or is shared. ``plans``, a C-ordered ``(count, n, m)`` array of zeros, gets the plans.
+    An error starts with ``label``, filled with the index of the problem at fault.
+    """
+    cost = problems.cost
+    stacked = cost.kind == "dense" and cost.arrays[0].ndim == 3
+    lengths = [len(x) for x in problems[:2] if x is not None and x.ndim == 2]
+    count, (n, m) = len(cost.arrays[0]) if stacked else lengths[0], cost.shape
+    numbers = np.zeros((5, count))
+    status, u, v = np.full(count, "infeasible", "U16"), np.zeros((count, n)), np.zeros((count, m))
+    began = time.monotonic()
+
+    def solve_one(k: int, **control: Any) -> None:
+        a, b = (x if x is None or x.ndim == 1 else x[k] for x in problems[:2])
+        own = cost._replace(arrays=(cost.arrays[0][k],)) if stacked else cost
+        try:
+            (one,) = solve(
+                problems._replace(a=a, b=b, cost=own), with_time_left(settings, began) | control
+            )
+        except InfeasibleError:
+            return
+        except ValueError as error:
+            raise type(error)(f"{label.format(k)}: {error}") from None
+        status[k], (u[k], v[k]) = one.status, one.potentials
+        numbers[:, k] = *one[2:6], one.iterations
+        if plans is not None:
+            plans[k] = dense_plan(one.parts, own, plans.dtype)
+
+    if "progress" in settings:
+        for k in range(count):
+            solve_one(k)
+    else:
+        spread(solve_one, count, cost.shape, settings.get("threads"))
+    value, value_linear, lower_bound, error, iterations = numbers
+    return Outcomes(status, value, value_linear, lower_bound, error, iterations.astype(int), (u, v))

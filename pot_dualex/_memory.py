@@ -1,5 +1,6 @@
 """Refuses at once an array that could only end with the process being killed."""
 
+import math
 import os
 from pathlib import Path
 
@@ -22,22 +23,22 @@ def _memory_limit() -> float:
     return limit
 
 
-def _too_large(shape: tuple[int, int], size: int, what: str, instead: str) -> MemoryError:
+def _too_large(shape: tuple[int, ...], size: int, what: str, instead: str) -> MemoryError:
     return MemoryError(
-        f"{what} of {shape[0]} x {shape[1]} entries needs {size / 1e9:.1f} GB, "
+        f"{what} of {' x '.join(map(str, shape))} entries needs {size / 1e9:.1f} GB, "
         f"which does not fit in memory: {instead}"
     )
 
 
-def check_fits(shape: tuple[int, int], dtype: DTypeLike, what: str, instead: str) -> int:
+def check_fits(shape: tuple[int, ...], dtype: DTypeLike, what: str, instead: str) -> int:
     """A matrix's size in bytes, or a MemoryError that names it and what to do ``instead``."""
-    size = shape[0] * shape[1] * np.dtype(dtype).itemsize
+    size = math.prod(shape) * np.dtype(dtype).itemsize
     if size > _ALWAYS_FITS and size > _memory_limit():
         raise _too_large(shape, size, what, instead)
     return size
 
 
-def new_matrix(shape: tuple[int, int], dtype: DTypeLike, what: str, instead: str) -> Array:
+def new_matrix(shape: tuple[int, ...], dtype: DTypeLike, what: str, instead: str) -> Array:
     """A matrix of zeros, or the error of `check_fits`."""
     size = check_fits(shape, dtype, what, instead)
     try:

@@ -4,15 +4,14 @@ Callers pass checked arrays: aligned, in native byte order, and contiguous float
 a dense cost.
 """
 
-import operator
 import threading
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ._arrays import DOUBLE_PRECISION, MASS_TOLERANCES
 from ._errors import CostError, MassError, RangeError, WeightError
-from ._types import METHODS, METRICS, Array, CostData, Gibbs, PlanParts, Report
+from ._types import METHODS, METRICS, Array, CostData, Gibbs, PlanParts, Problem, Report, Settings
 
 try:
     from ._core import ffi, lib
@@ -23,8 +22,6 @@ except ModuleNotFoundError as error:
         f"the C core is not built beside {__file__}. In a checkout, run `pip install -e .`; "
         "to use an installed copy, start Python outside the checkout."
     ) from None
-
-_T = TypeVar("_T")
 
 _EXCEPTIONS: dict[int, type[BaseException]] = {
     lib.PDX_ERROR_ARGUMENT: ValueError,
@@ -52,11 +49,13 @@ _CODES = {
     name: getattr(lib, f"PDX_{name.upper()}")
     for name in (*METHODS, *METRICS, "dense", "sparse", "points", "grid")
 }
-NORMS = {"l1": lib.PDX_NORM_1, "l2": lib.PDX_NORM_2, "max": lib.PDX_NORM_MAX}
+_CODES.update(l1=lib.PDX_NORM_1, l2=lib.PDX_NORM_2, max=lib.PDX_NORM_MAX)
 _FLOAT64, _INT32 = np.dtype(np.float64), np.dtype(np.int32)
 _REPORT = np.dtype([(name, np.float64) for name in Report._fields])
-_VALUE: Callable[[Any], float] = operator.attrgetter("value_linear")
-_DOUBLES, _PROBLEM, _RESULT = map(ffi.typeof, ("double[]", "pdx_problem *", "pdx_result *"))
+_DOUBLES, _PROBLEM, _SETTINGS, _RESULT = map(
+    ffi.typeof, ("double[]", "pdx_problem *", "pdx_settings *", "pdx_result *")
+)
+_NOTHING = np.empty(0)
 
 
 class Outcome(NamedTuple):
@@ -68,11 +67,11 @@ class Outcome(NamedTuple):
     value_linear: float
     lower_bound: float
     marginal_error: float
-    potentials: tuple[Array, Array]
-    parts: PlanParts
-    passes: float
-    iterations: int
-    history: Array
+    potentials: tuple[Array, Array] = (_NOTHING, _NOTHING)
+    parts: PlanParts = PlanParts()
+    passes: float = 0.0
+    iterations: int = 0
+    history: Array = np.empty(0, _REPORT)
 
 
 class _Raised(threading.local):
@@ -91,12 +90,14 @@ def _hold(_kind: object, error: BaseException, traceback: Any) -> None:
 @ffi.def_extern(error=1, onerror=_hold)
 def on_poll(user: Any) -> bool:
     # Entering Python is what lets a pending signal handler run and raise.
-    return bool(user and ffi.from_handle(user)[1]())
+    cancelled = ffi.from_handle(user).get("cancelled") if user else None
+    return bool(cancelled and cancelled())
 
 
 @ffi.def_extern(error=1, onerror=_hold)
 def on_report(user: Any, report: Any) -> int:
-    ffi.from_handle(user)[0](Report(*(getattr(report, name) for name in Report._fields)))
+    progress = ffi.from_handle(user)["progress"]
+    progress(Report(*(getattr(report, name) for name in Report._fields)))
     return 0
 
 
@@ -147,46 +148,38 @@ def _describe(target: Any, cost: CostData) -> None:
         target.metric = _CODES[cost.metric]
 
 
-def _never() -> bool:
-    return False
-
-
-def _new_settings(
-    method: str,
-    report: Callable[[Report], object] | None,
-    cancelled: Callable[[], bool] | None,
-    potentials: tuple[Array, Array] | None,
-    threads: int,
-    fields: dict[str, float],
-) -> tuple[Any, Any]:
-    """A ``pdx_settings``, and a handle that must live as long."""
-    settings = ffi.new("pdx_settings *")
-    lib.pdx_default_settings(settings)
-    settings.method = _CODES[method]
-    for name, value in fields.items():
-        setattr(settings, name, value)
-    if potentials is not None:
-        settings.u, settings.v = map(_doubles, potentials)
-    control = settings.control
-    control.threads = threads
-    control.interrupted = lib.on_poll
-    handle = None
-    if report or cancelled:
-        control.user = handle = ffi.new_handle((report, cancelled or _never))
-    if report:
-        control.progress = lib.on_report
-    return settings, handle
-
-
 # The C core only reads its settings, so calls can share these.
-_DEFAULTS, _ = _new_settings("auto", None, None, None, 0, {})
+_DEFAULTS = ffi.new(_SETTINGS)
+lib.pdx_default_settings(_DEFAULTS)
+_DEFAULTS.control.interrupted = lib.on_poll
 
 
-def _problem(a: Array | None, b: Array | None, cost: CostData) -> Any:
-    problem = ffi.new(_PROBLEM)
-    _describe(problem.cost, cost)
-    problem.a, problem.b = _doubles(a), _doubles(b)
-    return problem
+def _new_settings(settings: Settings, precision: float) -> tuple[Any, Any]:
+    """A ``pdx_settings``, and a handle for its callbacks. It is valid while both of those live."""
+    if not settings and precision == DOUBLE_PRECISION:
+        return _DEFAULTS, None
+    target, handle = ffi.new(_SETTINGS, _DEFAULTS[0]), None
+    if precision != DOUBLE_PRECISION:
+        target.mass_tolerance = MASS_TOLERANCES[precision]
+    for name, value in settings.items():
+        if name == "threads":
+            target.control.threads = value
+        elif name == "progress" or name == "cancelled":
+            target.control.user = handle = ffi.new_handle(settings)
+            if name == "progress":
+                target.control.progress = lib.on_report
+        elif type(value) is str:
+            setattr(target, name, _CODES[value])
+        else:
+            setattr(target, name, _doubles(value) if type(value) is np.ndarray else value)
+    return target, handle
+
+
+def _new_problem(problem: Problem) -> Any:
+    target = ffi.new(_PROBLEM)
+    _describe(target.cost, problem.cost)
+    target.a, target.b = _doubles(problem.a), _doubles(problem.b)
+    return target
 
 
 def _parts(plan: Any, n: int, m: int) -> PlanParts:
@@ -207,14 +200,16 @@ def _parts(plan: Any, n: int, m: int) -> PlanParts:
     return PlanParts(entries, gibbs, product, dense)
 
 
-def _outcome(result: Any, n: int, m: int) -> Outcome:
+def _outcome(result: Any, shape: tuple[int, int], arrays: bool) -> Outcome:
+    status = _STATUSES[result.status]
+    numbers = result.value, result.value_linear, result.lower_bound, result.marginal_error
+    if not arrays:
+        return Outcome(status, "", *numbers)
+    n, m = shape
     return Outcome(
-        _STATUSES[result.status],
+        status,
         ffi.string(result.method).decode(),
-        result.value,
-        result.value_linear,
-        result.lower_bound,
-        result.marginal_error,
+        *numbers,
         (_copied(result.u, n), _copied(result.v, m)),
         _parts(result.plan, n, m),
         result.passes,
@@ -223,80 +218,19 @@ def _outcome(result: Any, n: int, m: int) -> Outcome:
     )
 
 
-def solve(
-    a: Array | None,
-    b: Array | None,
-    cost: CostData,
-    method: str = "auto",
-    report: Callable[[Report], object] | None = None,
-    cancelled: Callable[[], bool] | None = None,
-    potentials: tuple[Array, Array] | None = None,
-    threads: int = 0,
-    **fields: float,
-) -> Outcome:
-    """Call ``pdx_solve``. ``fields`` are numeric members of ``pdx_settings``."""
-    problem = _problem(a, b, cost)
-    settings, _handle = _new_settings(method, report, cancelled, potentials, threads, fields)
-    result = ffi.new(_RESULT)
+def solve(problem: Problem, settings: Settings, arrays: bool = True) -> list[Outcome]:
+    """Call ``pdx_solve``, or with a 2-D ``b`` ``pdx_solve_many`` on its rows."""
+    posed, b, shape = _new_problem(problem), problem.b, problem.cost.shape
+    chosen, _handle = _new_settings(settings, problem.precision)
+    many = b is not None and b.ndim == 2
+    results = ffi.new("pdx_result[]", len(b)) if many else ffi.new(_RESULT)
     try:
-        _check(lib.pdx_solve(problem, settings, result), result.message)
-        return _outcome(result, *cost.shape)
-    finally:
-        lib.pdx_free_result(result)
-
-
-def _solve_plainly(
-    a: Array, b: Array, cost: CostData, read: Callable[[Any], _T], settings: Any = _DEFAULTS
-) -> _T | None:
-    result = ffi.new(_RESULT)
-    try:
-        code = lib.pdx_solve(_problem(a, b, cost), settings, result)
-        if code == lib.PDX_ERROR_INTERRUPTED:
-            _check(code, result.message)
-        solved = code == lib.PDX_OK and result.status in (lib.PDX_OPTIMAL, lib.PDX_CONVERGED)
-        return read(result) if solved else None
-    finally:
-        lib.pdx_free_result(result)
-
-
-def optimal_value(a: Array, b: Array, cost: CostData) -> float | None:
-    """The value of an exact solve with default settings, at the least cost in Python.
-
-    None if the problem is invalid or has no optimum: `solve` then says why.
-    """
-    return _solve_plainly(a, b, cost, _VALUE)
-
-
-def converged_value(a: Array, b: Array, cost: CostData, **fields: float) -> float | None:
-    """As `optimal_value`, for the cost of an entropic plan with these members of the settings."""
-    settings, _ = _new_settings("auto", None, None, None, 0, fields)
-    return _solve_plainly(a, b, cost, _VALUE, settings)
-
-
-def optimum(a: Array, b: Array, cost: CostData) -> tuple[float, Array, Array, PlanParts] | None:
-    """As `optimal_value`, with both potentials and the plan."""
-    n, m = cost.shape
-    return _solve_plainly(
-        a, b, cost, lambda r: (r.value, _copied(r.u, n), _copied(r.v, m), _parts(r.plan, n, m))
-    )
-
-
-def solve_many(
-    a: Array | None,
-    b: Array,
-    cost: CostData,
-    method: str = "auto",
-    report: Callable[[Report], object] | None = None,
-    threads: int = 0,
-    **fields: float,
-) -> list[Outcome]:
-    """Call ``pdx_solve_many`` with the rows of ``b``."""
-    problem = _problem(a, b, cost)
-    settings, _handle = _new_settings(method, report, None, None, threads, fields)
-    results = ffi.new("pdx_result[]", len(b))
-    try:
-        _check(lib.pdx_solve_many(problem, len(b), settings, results), results[0].message)
-        return [_outcome(result, *cost.shape) for result in results]
+        if many:
+            _check(lib.pdx_solve_many(posed, len(b), chosen, results), results[0].message)
+            return [_outcome(result, shape, arrays) for result in results]
+        if code := lib.pdx_solve(posed, chosen, results):
+            _check(code, results.message)
+        return [_outcome(results, shape, arrays)]
     finally:
         lib.pdx_free_result(results)
 

@@ -5,9 +5,11 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from . import _engine
-from ._arrays import mass_tolerance, number
-from ._costs import cost_data, weights
+from ._arrays import number
+from ._costs import checked_problem, cost_data
+from ._settings import checked_settings, starting_potentials
 from ._solution import Solution
+from ._types import Progress
 
 
 def transport(
@@ -23,7 +25,7 @@ def transport(
     threads: int | None = None,
     time_limit: float | None = None,
     max_passes: float | None = None,
-    progress: _engine.Progress = False,
+    progress: Progress = False,
     potentials_init: tuple[ArrayLike, ArrayLike] | None = None,
     accelerate: bool = True,
     entropy: float | None = None,
@@ -81,7 +83,13 @@ def transport(
     MemoryError
         If an allocation fails.
     """
-    fields: dict[str, Any] = {"accelerate": bool(accelerate)}
+    settings = checked_settings(method, eps, rtol, threads, time_limit, progress, reg)
+    if reg is not None:
+        settings["tol"] = number("tol", tol)
+    if not accelerate:
+        settings["accelerate"] = False
+    if max_passes is not None:
+        settings["max_passes"] = number("max_passes", max_passes)
     for name, value in (("entropy", entropy), ("step", step)):
         if value is None:
             continue
@@ -89,30 +97,9 @@ def transport(
             raise ValueError(
                 f"{name} applies to the methods mirror_prox and dualex, not {method!r}"
             )
-        fields[name] = number(name, value, positive=True)
-    if max_passes is not None:
-        fields["max_passes"] = number("max_passes", max_passes)
-    if reg is not None and (eps or rtol):
-        raise ValueError(
-            "eps and rtol do not apply with reg: pass tol, the marginal error to reach"
-        )
-    data = cost_data(cost)
-    tolerance = mass_tolerance(a, b)
-    a, b = weights("a", a, data, 0), weights("b", b, data, 1)
-    outcome = _engine.solve(
-        a,
-        b,
-        data,
-        method=method,
-        eps=eps,
-        rtol=rtol,
-        reg=reg,
-        tol=tol,
-        threads=threads,
-        time_limit=time_limit,
-        progress=progress,
-        potentials_init=potentials_init,
-        mass_tolerance=tolerance,
-        **fields,
-    )
-    return Solution(outcome, data, a, b)
+        settings[name] = number(name, value, positive=True)
+    problem = checked_problem(a, b, cost_data(cost))
+    if potentials_init is not None:
+        settings["u"], settings["v"] = starting_potentials(potentials_init, problem.cost.shape)
+    (outcome,) = _engine.solve(problem, settings)
+    return Solution(outcome, problem.cost, problem.a, problem.b)

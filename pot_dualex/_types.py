@@ -1,5 +1,6 @@
 """Plain data that passes between the layers."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
@@ -18,6 +19,7 @@ METHODS = (
     "apdamd",
 )
 METRICS = ("sqeuclidean", "euclidean", "cityblock", "cosine")
+SOLVED = ("optimal", "converged")  # the statuses that need no warning
 
 
 class Report(NamedTuple):
@@ -44,6 +46,14 @@ class Report(NamedTuple):
         return self.value - self.lower_bound
 
 
+Progress = bool | Callable[[Report], object] | None
+
+# Checked members of ``pdx_settings`` that differ from their defaults; an enum's by its name. Three
+# more keys stand for ``pdx_control``: "threads", "progress" and "cancelled", a callable that is
+# polled during the solve and ends it with KeyboardInterrupt.
+Settings = dict[str, Any]
+
+
 class CostData(NamedTuple):
     """A checked cost, laid out for the C core."""
 
@@ -52,6 +62,16 @@ class CostData(NamedTuple):
     # dense: (matrix,); sparse: (starts, columns, values); points: (x, y); grid: (shape, spacing)
     arrays: tuple[Array, ...]
     metric: str = ""
+
+
+class Problem(NamedTuple):
+    """Weights whose shapes fit a cost, in C-ordered float64. The solve checks all the values."""
+
+    a: Array
+    b: Array
+    cost: CostData
+    precision: float  # the relative rounding of the weights as they were given
+    cost_name: str = "cost"  # the caller's name for the cost, in errors
 
 
 class Gibbs(NamedTuple):

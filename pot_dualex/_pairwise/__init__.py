@@ -1,5 +1,6 @@
 """The distances between many histograms under one cost."""
 
+import math
 import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -7,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import mass_tolerance, thread_count
-from .._costs import cost_data, describe_invalid_entry
+from .. import _engine
+from .._arrays import mass_tolerance, number, thread_count
+from .._costs import checked_problem, cost_data, describe_invalid_entry
 from .._errors import CostError
 from .._memory import new_matrix
-from .._transport import transport
+from .._settings import checked_progress, checked_settings
 from .._types import Array
 from .blocks import split
 from .engines import open_engine
@@ -58,10 +60,12 @@ def pairwise(
     ndarray
         Of shape ``(len(A), len(B))``, with ``inf`` where forbidden pairs of bins leave no plan.
     """
-    options: dict[str, Any] = {"method": method, "eps": eps, "rtol": rtol, "reg": reg, "tol": tol}
-    transport(None, None, [[0.0]], **options)  # a bad option fails here, not in a worker
-    if not callable(progress) and progress not in (None, False, True):
-        raise TypeError(f"progress must be True, False or a callable, not {progress!r}")
+    settings = checked_settings(method, eps, rtol, reg=reg, mass_tolerance=math.inf)
+    if reg is not None:
+        settings["tol"] = number("tol", tol)
+    # What only the C core knows of the settings fails here, not in a worker.
+    _engine.solve(checked_problem(None, None, cost_data([[0.0]])), settings)
+    checked_progress(progress)
     data = cost_data(cost)
     if message := describe_invalid_entry("cost", data):
         raise CostError(message)
@@ -81,7 +85,7 @@ def pairwise(
 
     done = stalled = 0
     with ExitStack() as stack:
-        engine = open_engine(stack, executor, thread_count(threads), total, data, options)
+        engine = open_engine(stack, executor, thread_count(threads), total, data, settings)
         report = progress if callable(progress) else _bar(stack, total) if progress else None
         for solved in engine.run(split(sources, targets, first_diagonal, engine.workers)):
             distances[solved.rows, solved.columns] = solved.values

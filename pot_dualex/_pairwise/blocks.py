@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from .. import _engine
+from .._arrays import DOUBLE_PRECISION
 from .._errors import InfeasibleError
-from .._types import Array, CostData
+from .._types import SOLVED, Array, CostData, Problem, Settings
 from .histograms import dense_rows
 
 _MOST_PAIRS = 1024  # in a block: enough to repay sending it to another process
@@ -78,13 +79,14 @@ class Job:
     """What all the blocks of one call share."""
 
     cost: CostData
-    options: dict[str, Any]
+    settings: Settings
 
     def solve(self, block: Block, cancelled: Callable[[], bool] | None = None) -> Solved:
         sources, targets = dense_rows("A", block.sources), dense_rows("B", block.targets)
         source_bins, target_bins = ([x.nonzero()[0] for x in side] for side in (sources, targets))
         rows, columns = block.wanted.nonzero()
         solved = Solved(block.top + rows, block.left + columns, np.full(len(rows), np.inf), 0)
+        settings = self.settings | {"cancelled": cancelled}
         for k, (i, j) in enumerate(zip(rows.tolist(), columns.tolist(), strict=True)):
             if cancelled and cancelled():
                 raise KeyboardInterrupt
@@ -92,11 +94,9 @@ class Job:
             if part := _restricted(cost, source_bins[i], target_bins[j]):
                 a, b, cost = a[source_bins[i]], b[target_bins[j]], part
             try:
-                outcome = _engine.solve(
-                    a, b, cost, mass_tolerance=math.inf, cancelled=cancelled, **self.options
-                )
+                (outcome,) = _engine.solve(Problem(a, b, cost, DOUBLE_PRECISION), settings, False)
             except InfeasibleError:
                 continue
             solved.values[k] = outcome.value
-            solved.stalled += outcome.status not in ("optimal", "converged")
+            solved.stalled += outcome.status not in SOLVED
         return solved

@@ -10,7 +10,7 @@ from itertools import islice
 from typing import Any
 
 from .. import _native
-from .._types import CostData
+from .._types import CostData, Settings
 from .blocks import Block, Job, Solved
 
 _LEAST_BACKLOG = 64  # a cluster may yet grow, and an adaptive one grows by its backlog
@@ -59,7 +59,7 @@ def open_engine(
     threads: int,
     pairs: int,
     cost: CostData,
-    options: dict[str, Any],
+    settings: Settings,
 ) -> Engine:
     """The engine for ``executor``, which lasts as long as ``stack``. No ``threads`` is zero."""
     if executor is None:
@@ -70,7 +70,7 @@ def open_engine(
     else:
         # The Executor interface does not tell its size, but most keep the standard library's name.
         workers = getattr(executor, "_max_workers", None) or os.cpu_count() or 1
-    job = Job(cost, {**options, "threads": threads or 1})
+    job = Job(cost, {**settings, "threads": threads or 1})
 
     distributed = sys.modules.get("distributed")
     if distributed and isinstance(executor, distributed.Client):

@@ -1,31 +1,39 @@
-"""POT's habits with arguments and results: empty weights, dtypes, warnings."""
+"""POT's habits with results: their dtype and library, errors and warnings."""
 
+import os
 import sys
 import warnings
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import float64_array, mass_tolerance
-from .._autodiff.backends import first_foreign, from_numpy, is_bfloat16, library, obstacle, to_numpy
-from .._costs import Points, cost_data, grid_shape
-from .._types import Array, CostData
+from .._autodiff.backends import first_foreign, from_numpy, library, obstacle, to_numpy
+from .._memory import check_fits
+from .._plan import dense_plan, sparse_plan
+from .._types import Array, CostData, PlanParts
 from ._routing import HandOver
 
-_FLOAT64 = np.dtype(np.float64)
-_BFLOAT16_TOLERANCE = 2.0**-6  # eight significant bits, rounded twice on each side
+_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 
 class MismatchError(AssertionError, ValueError):
     """Lengths or totals disagree. POT asserts that they do not, so its callers catch that type."""
 
 
-def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """Warn at the first frame outside this package."""
+def warn(message: str, category: type[Warning] = UserWarning, **figures: Any) -> None:
+    """Warn at the first frame outside this package.
+
+    Python shows a warning once for each text, so ``message`` must hold nothing that varies between
+    calls. What does goes into ``figures``, which become attributes of the warning.
+    """
     frame, level = sys._getframe(1), 2
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("pot_dualex."):
+    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warning = category(message)
+    notes = [f"{name} = {figure}" for name, figure in figures.items()]  # shown in a traceback
+    vars(warning).update(figures, __notes__=notes)
+    warnings.warn(warning, stacklevel=level)
 
 
 def is_absent(weights: Any) -> bool:
@@ -33,47 +41,6 @@ def is_absent(weights: Any) -> bool:
     if isinstance(weights, (list, tuple)):
         return not weights
     return weights is None or getattr(weights, "shape", None) == (0,)
-
-
-def histogram(name: str, weights: Any, shape: int | tuple[int, int]) -> Array:
-    """The weights in float64, or if absent uniform ones that sum to 1 along the last axis."""
-    if is_absent(weights):
-        return np.full(shape, 1 / (shape if isinstance(shape, int) else shape[1]))
-    return float64_array(name, to_numpy(weights))
-
-
-def tolerance_of(a: Any, b: Any) -> float:
-    """How far the totals of the caller's weights may differ, relatively."""
-    if first_foreign(a, b) is None:
-        return mass_tolerance(a, b)
-    if is_bfloat16(a) or is_bfloat16(b):
-        return _BFLOAT16_TOLERANCE
-    return mass_tolerance(to_numpy(a), to_numpy(b))
-
-
-def flattened(weights: Any, cost: CostData) -> Any:
-    """An image on a grid as a vector of the same library; other weights as they came."""
-    if cost.kind != "grid" or tuple(np.shape(weights)) != grid_shape(cost):
-        return weights
-    return weights.reshape(-1) if library(weights) else np.asanyarray(weights).reshape(-1)
-
-
-def matrix_data(M: Any) -> CostData:
-    """``M`` as a cost. SciPy adds the entries of a pair stored twice; POT takes the cheaper."""
-    cost = cost_data(to_numpy(M), "M")
-    if cost.kind != "sparse" or len(cost.arrays[2]) >= getattr(M, "nnz", 0):
-        return cost
-    edges = M.tocoo()
-    order = np.lexsort((edges.col, edges.row))
-    rows, columns = edges.row[order], edges.col[order]
-    first = np.flatnonzero(np.r_[True, (np.diff(rows) != 0) | (np.diff(columns) != 0)])
-    cheapest = np.minimum.reduceat(edges.data[order], first)
-    return cost_data(type(edges)((cheapest, (rows[first], columns[first])), shape=M.shape), "M")
-
-
-def points_data(X_a: Any, X_b: Any, metric: str) -> CostData:
-    """Two clouds of any library as a cost."""
-    return Points(to_numpy(X_a), to_numpy(X_b), metric)._data
 
 
 class Style(NamedTuple):
@@ -95,10 +62,37 @@ class Style(NamedTuple):
     def scalar(self, value: float) -> Any:
         return value if self.like is None else from_numpy(value, self.like)
 
+    def check_plan_fits(self, shape: tuple[int, ...], instead: str) -> None:
+        """Refuse, before the solve, a dense plan that could not be returned."""
+        check_fits(shape, self.dtype, "a dense plan", instead)
 
-def _float_dtype(array: Any) -> np.dtype[Any] | None:
-    dtype = to_numpy(array).dtype
-    return np.dtype(dtype.char) if isinstance(dtype, np.dtype) and dtype.kind == "f" else None
+    def dense_plan(self, parts: PlanParts, cost: CostData, threads: int = 0) -> Any:
+        return self.array(dense_plan(parts, cost, self.plan_dtype, threads))
+
+    def sparse_plan(self, parts: PlanParts, cost: CostData) -> Any:
+        """The plan in the sparse type of POT's backend; for JAX, which has none there, dense."""
+        name = library(self.like)
+        if name == "jax":
+            return self.dense_plan(parts, cost)
+        plan = sparse_plan(parts, cost)
+        if name is None:
+            return plan.astype(self.plan_dtype, copy=False)
+        torch = sys.modules["torch"]
+        pairs, mass = torch.from_numpy(np.array([plan.row, plan.col], np.int64)), plan.data
+        return torch.sparse_coo_tensor(pairs, self.array(mass), plan.shape, check_invariants=True)
+
+    def plan(self, parts: PlanParts, cost: CostData) -> Any:
+        """The plan: dense if the cost is, else sparse."""
+        return (self.dense_plan if cost.kind == "dense" else self.sparse_plan)(parts, cost)
+
+
+FLOAT64 = Style(np.dtype(np.float64))
+
+
+@lru_cache(maxsize=64)
+def _floating_style(dtype: Any) -> Style | None:
+    is_floating = isinstance(dtype, np.dtype) and dtype.kind == "f"
+    return Style(np.dtype(dtype.char)) if is_floating else None
 
 
 def style_of(*arrays: Any) -> Style:
@@ -109,14 +103,14 @@ def style_of(*arrays: Any) -> Style:
     if first_foreign(*arrays) is None:
         for array in arrays:
             if hasattr(array, "dtype") and array.shape != (0,):
-                return Style(
-                    _FLOAT64 if array.dtype == _FLOAT64 else _float_dtype(array) or _FLOAT64
-                )
-        return Style(_FLOAT64)
+                return _floating_style(array.dtype) or FLOAT64
+        return FLOAT64
     if reason := obstacle(*arrays, differentiable=True):
         raise HandOver(reason)
     foreign = sorted((array for array in arrays if library(array)), key=is_absent)
     if len({library(array) for array in foreign}) > 1:
         raise ValueError("the arrays mix torch and JAX: convert them to one of the two")
-    like = next((array for array in foreign if _float_dtype(array) is not None), foreign[0])
-    return Style(_float_dtype(like) or _FLOAT64, like)
+    for array in foreign:
+        if style := _floating_style(to_numpy(array).dtype):
+            return Style(style.dtype, array)
+    return Style(FLOAT64.dtype, foreign[0])

@@ -1,6 +1,6 @@
 """POT's result types. Importing this module imports POT."""
 
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -10,13 +10,18 @@ from ot.utils import LazyTensor, OTResult
 from .._costs import is_sparse
 from .._distances import distances
 from .._memory import check_fits
-from .._plan import dense_plan, is_listed, multiply, sparse_plan
+from .._plan import is_listed, multiply, sparse_plan
 from .._types import Array, CostData, PlanParts
 from ._conventions import Style
 
 
+@cache
+def _numpy_backend() -> Any:
+    return get_backend(np.empty(0))
+
+
 def _backend(style: Style) -> Any:
-    return get_backend(np.empty(0) if style.like is None else style.like)
+    return _numpy_backend() if style.like is None else get_backend(style.like)
 
 
 def result(style: Style, **fields: Any) -> Any:
@@ -61,13 +66,13 @@ class DeferredResult(OTResult):  # type: ignore[misc]
     @cached_property
     def plan(self) -> Any:
         instead = "use sparse_plan" if is_listed(self._parts) else "use transport() and apply()"
-        check_fits(self._cost.shape, self._style.plan_dtype, "a dense plan", instead)
-        return self._style.array(dense_plan(self._parts, self._cost, self._style.plan_dtype))
+        self._style.check_plan_fits(self._cost.shape, instead)
+        return self._style.dense_plan(self._parts, self._cost)
 
     @cached_property
     def sparse_plan(self) -> Any:
         if self._style.like is not None:
-            return self._backend.tocsr(self.plan)
+            return _backend(self._style).tocsr(self.plan)
         return sparse_plan(self._parts, self._cost).tocsr().astype(self._style.plan_dtype)
 
     @property

@@ -136,7 +136,7 @@ def test_the_warning_gives_the_error_reached(method, accelerate):
     with pytest.warns(UserWarning, match="^Sinkhorn did not converge.*numItermax") as caught:
         plan = sinkhorn(*arguments, accelerate=accelerate)
     assert len(caught) == 1 and caught[0].filename == __file__
-    assert f"{np.linalg.norm(plan.sum(axis=0) - b):.3g}" in str(caught[0].message)
+    assert caught[0].message.marginal_error == pytest.approx(np.linalg.norm(plan.sum(axis=0) - b))
     np.testing.assert_allclose(plan.sum(axis=1), a)
 
 

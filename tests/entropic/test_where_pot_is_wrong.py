@@ -176,7 +176,6 @@ def test_no_nan_however_early_the_stop(method, accelerate, columns):
         ({"a": [np.nan, 1]}, ValueError, r"a\[0\] is NaN"),
         ({"a": [-1, 2]}, ValueError, r"a\[0\] is negative"),
         ({"a": [0, 0]}, ValueError, "a has no mass"),
-        ({"a": [0.5, 0.6]}, ValueError, "same sum"),
         ({"a": [1.0]}, ValueError, "a must have shape"),
         ({"numItermax": 0}, ValueError, "numItermax must be at least 1"),
         ({"stopThr": np.nan}, ValueError, "stopThr must be"),

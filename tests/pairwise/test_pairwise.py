@@ -37,10 +37,10 @@ def solves(monkeypatch):
     """The shape of each cost that is solved, after the trial solve that checks the options."""
     shapes, solve = [], _engine.solve
 
-    def counted(a, b, cost, **options):
-        if a is not None:
-            shapes.append(cost.shape)
-        return solve(a, b, cost, **options)
+    def counted(problem, *options):
+        if problem.a is not None:
+            shapes.append(problem.cost.shape)
+        return solve(problem, *options)
 
     monkeypatch.setattr(_engine, "solve", counted)
     return shapes
@@ -188,13 +188,13 @@ def test_ctrl_c_ends_the_running_solves(interrupted, monkeypatch):
     A, M = histograms(2, 600), np.random.default_rng(0).random((600, 600))
     solve, first, endings = _engine.solve, threading.Lock(), []
 
-    def endless(a, b, cost, **options):
-        if a is None:
-            return solve(a, b, cost, **options)
+    def endless(problem, settings, *options):
+        if problem.a is None:
+            return solve(problem, settings, *options)
         if first.acquire(blocking=False):
             timer.start()
         try:
-            return solve(a, b, cost, time_limit=30, **options)
+            return solve(problem, settings | {"time_limit": 30.0}, *options)
         finally:
             endings.append(sys.exc_info()[0])
 

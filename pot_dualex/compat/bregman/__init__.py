@@ -1,14 +1,11 @@
-"""POT's Sinkhorn functions. All but Greenkhorn run on one engine: see ``docs/entropic.rst``."""
+"""``ot.bregman``: the Sinkhorn functions. All but Greenkhorn run on one engine."""
 
 from typing import Any
 
-from ..._engine import Progress
+from ..._types import Progress
 from .._routing import stands_in
+from .arguments import Options
 from .methods import run
-from .problem import Extras, quick_value
-
-# From `numItermax` to the extras.
-_SINKHORN2_DEFAULTS = (1000, 1e-9, False, False, False, None, Extras(None, False, None, True))
 
 
 @stands_in("bregman.sinkhorn")
@@ -36,7 +33,8 @@ def sinkhorn(
     Parameters
     ----------
     a, b : array_like
-        Weights with equal totals; ``[]`` is uniform. ``b`` may have shape ``(m, k)``.
+        Weights; ``[]`` is uniform. ``b`` may have shape ``(m, k)``. If the totals differ, ``b`` is
+        rescaled to that of ``a``, and the call warns.
     M : array_like, sparse matrix, Points or Grid
         The ``(n, m)`` cost. An entry that is ``inf``, or missing, forbids its pair.
     reg : float
@@ -63,9 +61,9 @@ def sinkhorn(
     array, or (array, dict) with ``log``
         The plan, sparse if ``M`` is. With a 2-D ``b``, the ``k`` costs instead.
     """
-    extras = Extras(threads, progress, time_limit, accelerate)
-    common = numItermax, stopThr, verbose, log, warn, warmstart, extras
-    return run(method, (a, b, M, reg), *common, kwargs)
+    common = numItermax, stopThr, verbose, log, warn, warmstart
+    options = Options(*common, threads, progress, time_limit, accelerate, kwargs)
+    return run(method, a, b, M, reg, options)
 
 
 @stands_in("bregman.sinkhorn2")
@@ -92,12 +90,9 @@ def sinkhorn2(
 
     The arguments are those of :func:`sinkhorn`. The plan itself is never formed.
     """
-    extras = Extras(threads, progress, time_limit, accelerate)
-    common = numItermax, stopThr, verbose, log, warn, warmstart, extras
-    usual = warmstart is None and (method, common) == ("sinkhorn", _SINKHORN2_DEFAULTS)
-    if usual and (value := quick_value(a, b, M, reg, *_SINKHORN2_DEFAULTS[:2])) is not None:
-        return value
-    return run(method, (a, b, M, reg), *common, kwargs, wants_plan=False)
+    common = numItermax, stopThr, verbose, log, warn, warmstart
+    options = Options(*common, threads, progress, time_limit, accelerate, kwargs)
+    return run(method, a, b, M, reg, options, wants_plan=False)
 
 
 @stands_in("bregman.sinkhorn_knopp")
@@ -120,9 +115,9 @@ def sinkhorn_knopp(
     **kwargs: Any,
 ) -> Any:
     """:func:`~pot_dualex.sinkhorn` with ``method="sinkhorn"``."""
-    extras = Extras(threads, progress, time_limit, accelerate)
-    common = numItermax, stopThr, verbose, log, warn, warmstart, extras
-    return run("sinkhorn", (a, b, M, reg), *common, {})
+    common = numItermax, stopThr, verbose, log, warn, warmstart
+    options = Options(*common, threads, progress, time_limit, accelerate, {})
+    return run("sinkhorn", a, b, M, reg, options)
 
 
 @stands_in("bregman.sinkhorn_log")
@@ -145,9 +140,9 @@ def sinkhorn_log(
     **kwargs: Any,
 ) -> Any:
     """:func:`~pot_dualex.sinkhorn` with ``method="sinkhorn_log"``."""
-    extras = Extras(threads, progress, time_limit, accelerate)
-    common = numItermax, stopThr, verbose, log, warn, warmstart, extras
-    return run("sinkhorn_log", (a, b, M, reg), *common, {})
+    common = numItermax, stopThr, verbose, log, warn, warmstart
+    options = Options(*common, threads, progress, time_limit, accelerate, {})
+    return run("sinkhorn_log", a, b, M, reg, options)
 
 
 @stands_in("bregman.greenkhorn")
@@ -169,9 +164,9 @@ def greenkhorn(
     accelerate: bool = True,
 ) -> Any:
     """:func:`~pot_dualex.sinkhorn` with ``method="greenkhorn"``. An iteration scales one line."""
-    extras = Extras(threads, progress, time_limit, accelerate)
-    common = numItermax, stopThr, verbose, log, warn, warmstart, extras
-    return run("greenkhorn", (a, b, M, reg), *common, {})
+    common = numItermax, stopThr, verbose, log, warn, warmstart
+    options = Options(*common, threads, progress, time_limit, accelerate, {})
+    return run("greenkhorn", a, b, M, reg, options)
 
 
 @stands_in("bregman.sinkhorn_stabilized")
@@ -196,9 +191,10 @@ def sinkhorn_stabilized(
     **kwargs: Any,
 ) -> Any:
     """:func:`~pot_dualex.sinkhorn` with ``method="sinkhorn_stabilized"``. ``tau`` is unused."""
-    extras = Extras(threads, progress, time_limit, accelerate)
-    common = numItermax, stopThr, verbose, log, warn, warmstart, extras
-    return run("sinkhorn_stabilized", (a, b, M, reg), *common, {"print_period": print_period})
+    common = numItermax, stopThr, verbose, log, warn, warmstart
+    own = {"print_period": print_period}
+    options = Options(*common, threads, progress, time_limit, accelerate, own)
+    return run("sinkhorn_stabilized", a, b, M, reg, options)
 
 
 @stands_in("bregman.sinkhorn_epsilon_scaling")
@@ -229,11 +225,7 @@ def sinkhorn_epsilon_scaling(
     It takes at most ``numItermax * numInnerItermax`` iterations. ``epsilon0`` applies only with
     ``accelerate=False``; ``tau`` and ``print_period`` are unused.
     """
-    extras = Extras(threads, progress, time_limit, accelerate)
-    common = numItermax, stopThr, verbose, log, warn, warmstart, extras
-    return run(
-        "sinkhorn_epsilon_scaling",
-        (a, b, M, reg),
-        *common,
-        {"epsilon0": epsilon0, "numInnerItermax": numInnerItermax},
-    )
+    common = numItermax, stopThr, verbose, log, warn, warmstart
+    own = {"epsilon0": epsilon0, "numInnerItermax": numInnerItermax}
+    options = Options(*common, threads, progress, time_limit, accelerate, own)
+    return run("sinkhorn_epsilon_scaling", a, b, M, reg, options)

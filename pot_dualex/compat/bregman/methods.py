@@ -1,28 +1,36 @@
-"""What sets POT's five Sinkhorn methods apart: their warm starts, stopping rules and logs."""
+"""One call of any of POT's five Sinkhorn methods, which differ in starts, stops and logs."""
 
 import math
+import time
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._arrays import number, thread_count
-from ..._memory import check_fits
+from ... import _barriers, _engine
+from ..._arrays import number
+from ..._errors import InfeasibleError, RangeError
 from ..._native import Outcome
 from ..._plan import dense_plan
-from ..._types import Array
-from .._exact import sparse_plan_of
-from .barriers import solve_despite_barriers
-from .problem import (
-    Extras,
-    Problem,
+from ..._settings import checked_settings, with_time_left
+from ..._types import Problem, Settings
+from .._arguments import matrix_data, read_problem, scalar
+from .._conventions import Style, warn
+from .._entropic import (
+    MOST_ITERATIONS,
+    ErrorTable,
     iteration_cap,
-    read_problem,
-    solve,
-    starts_of,
+    start_of,
+    threshold,
     warn_if_unconverged,
+    with_any_totals,
 )
+from .arguments import Options, Start, promoted_style, read_starts
+from .logs import log_of, log_scalings
 
-_LEAST_STAGES = 35
+_LEAST_STAGES = 35  # of POT's epsilon scaling
+_UNIT_MASS = 1 + 1e-6
+_REACHABLE = 1e-13  # the least marginal error, relative to the total
+_BARRIER_IN_REGS = 50.0  # exp(-50) of the mass that could avoid a priced barrier crosses it
 
 
 class Method(NamedTuple):
@@ -44,127 +52,152 @@ METHODS = {
 }
 
 
-def _log_scalings(outcome: Outcome, balanced: bool) -> tuple[Array, Array]:
-    gibbs = outcome.parts.gibbs
-    assert gibbs is not None
-    u, v = gibbs.alpha * gibbs.u + gibbs.s, gibbs.alpha * gibbs.v + gibbs.t
-    shift = (u.max() - v.max()) / 2 if balanced else 0.0  # keeps exp in range for longest
-    return u - shift, v + shift
+def _settings(name: str, problem: Problem, reg: Any, options: Options) -> Settings:
+    greedy = name == "greenkhorn"
+    settings = checked_settings(
+        "greenkhorn" if greedy else "auto",
+        threads=options.threads,
+        time_limit=options.time_limit,
+        progress=ErrorTable(options.progress) if options.verbose else options.progress,
+        max_iterations=iteration_cap("numItermax", options.numItermax),
+        norm="max" if greedy else "l2",
+        check_period=METHODS[name].period,
+    )
+    settings["reg"] = number("reg", scalar("reg", reg), positive=True)
+    if name == "sinkhorn_stabilized" and "print_period" in options.own:
+        period = iteration_cap("print_period", options.own["print_period"])
+        settings["check_period"] = min(period, 2**30)
+    if plain := greedy or not options.accelerate:
+        settings["accelerate"] = False
+    # stopThr is absolute and tol is relative. A small total gets the stricter of the two, unless
+    # POT's own iterates were asked for.
+    tol, mass = threshold("stopThr", options.stopThr), float(np.add.reduce(problem.a))
+    if mass > _UNIT_MASS:
+        tol = max(tol / mass, min(tol, _REACHABLE))
+    elif plain and mass > 0:
+        tol /= mass
+    settings["tol"] = tol
+    return settings
 
 
-def _errors(outcomes: list[Outcome], period: int | None) -> list[float]:
-    if len(outcomes) > 1:
-        return [math.hypot(*(outcome.marginal_error for outcome in outcomes))]
-    history = outcomes[0].history
-    if period is not None:
-        history = history[(history["iterations"] - 1) % period == 0]
-    return list(history["marginal_error"])
+def _iterate(
+    name: str, problem: Problem, settings: Settings, starts: list[Start], arrays: bool = True
+) -> list[Outcome]:
+    """Solve for each b."""
+    if "accelerate" in settings and (problem.b.ndim == 1 or name == "greenkhorn" or any(starts)):
+        # Plain iterates begin where POT's do.
+        n, m = problem.cost.shape
+        f, g = (0.0, 0.0) if name == "sinkhorn_log" else (-math.log(n), -math.log(m))
+        starts = [start or (np.full(n, f), np.full(m, g)) for start in starts]
+    if not any(starts):
+        return _engine.solve(problem, settings, arrays)
+    outcomes, began = [], time.monotonic()
+    for b, start in zip(np.atleast_2d(problem.b), starts, strict=True):
+        own = with_time_left(settings, began)
+        if start:
+            own = own | start_of(start, problem.a, b, settings["reg"])
+        outcomes += _engine.solve(problem._replace(b=b), own, arrays)
+    return outcomes
 
 
-def _log_of(
-    problem: Problem, outcomes: list[Outcome], keys: tuple[str, ...], period: int | None
-) -> dict[str, Any]:
-    """``period`` is that of plain iterates, or None."""
-    u, v = zip(*(_log_scalings(outcome, period is None) for outcome in outcomes), strict=True)
-    log_u, log_v = (np.stack(side, 1) if problem.b.ndim == 2 else side[0] for side in (u, v))
-    array, reg = problem.style.array, problem.reg
-    # POT gives the index of its last iteration. Greenkhorn's is the one that finds nothing to do.
-    idle = "err" not in keys
-    last = max(0, *(x.iterations - 1 + (idle and x.status == "converged") for x in outcomes))
-    entries: dict[str, Any] = {"err": _errors(outcomes, period), "niter": last, "n_iter": last}
-    with np.errstate(over="ignore", under="ignore"):
-        if "u" in keys:
-            entries["u"], entries["v"] = array(np.exp(log_u)), array(np.exp(log_v))
-        entries["log_u"] = entries["logu"] = array(log_u)
-        entries["log_v"] = entries["logv"] = array(log_v)
-        if "alpha" in keys:
-            entries["warmstart"] = array(reg * log_u), array(reg * log_v)
-            entries["alpha"], entries["beta"] = entries["warmstart"]
-    return {key: entries[key] for key in keys}
-
-
-def _solve_in_stages(
-    problem: Problem,
-    starts: list[tuple[Array, Array] | None],
-    cap: int,
-    stopThr: float,
-    extras: Extras,
-    verbose: bool,
-    options: dict[str, Any],
+def _iterate_in_stages(
+    name: str, problem: Problem, settings: Settings, starts: list[Start], options: Options
 ) -> list[Outcome]:
     """Epsilon scaling. In POT's own schedule, reg nears its goal by a factor e a stage."""
-    stages = max(cap, _LEAST_STAGES)
-    inner = iteration_cap("numInnerItermax", options.get("numInnerItermax", 100))
-    if extras.accelerate:
-        return solve(problem, starts, min(stages * inner, 2**62), stopThr, extras, verbose)
-    first_reg = number("epsilon0", options.get("epsilon0", 1e4), positive=True)
-    before = problem.reg
+    stages = max(settings["max_iterations"], _LEAST_STAGES)
+    inner = iteration_cap("numInnerItermax", options.own.get("numInnerItermax", 100))
+    if options.accelerate:
+        cap = min(stages * inner, MOST_ITERATIONS)
+        return _iterate(name, problem, settings | {"max_iterations": cap}, starts)
+    first_reg = number("epsilon0", options.own.get("epsilon0", 1e4), positive=True)
+    goal = before = settings["reg"]
+    began = time.monotonic()
     for stage in range(stages):
-        reg = problem.reg + (first_reg - problem.reg) * math.exp(-stage)
-        if stage == stages - 1 or extras.time_limit == 0:
-            reg = problem.reg
+        own = with_time_left(settings, began)
+        last = stage == stages - 1 or own.get("time_limit") == 0
+        reg = goal if last else goal + (first_reg - goal) * math.exp(-stage)
         starts = [x and (x[0] * (before / reg), x[1] * (before / reg)) for x in starts]
-        outcomes = solve(problem._replace(reg=reg), starts, inner, stopThr, extras, verbose, 20)
-        starts, before = [_log_scalings(outcome, False) for outcome in outcomes], reg
-        settled = all(outcome.marginal_error**2 <= stopThr for outcome in outcomes)
-        if (settled and stage > _LEAST_STAGES) or extras.time_limit == 0:
+        outcomes = _iterate(name, problem, own | {"reg": reg, "max_iterations": inner}, starts)
+        starts, before = [log_scalings(outcome) for outcome in outcomes], reg
+        if last or (stage > _LEAST_STAGES and _is_settled(outcomes, options)):
             break
-        if extras.time_limit is not None:
-            spent = sum(outcome.history["seconds"][-1] for outcome in outcomes)
-            extras = extras._replace(time_limit=max(extras.time_limit - spent, 0.0))
     return [outcome._replace(iterations=stage + 1) for outcome in outcomes]
 
 
-def _result(problem: Problem, outcomes: list[Outcome], wants_plan: bool, threads: int) -> Any:
-    style = problem.style
+def _is_settled(outcomes: list[Outcome], options: Options) -> bool:
+    """Epsilon scaling's ``stopThr`` bounds the square of the error."""
+    return all(outcome.marginal_error**2 <= options.stopThr for outcome in outcomes)
+
+
+def _without_barriers(problem: Problem, crossing: list[Outcome]) -> list[Outcome]:
+    """Plans that were let across the barriers of ``problem``, less what they carried there."""
+    outcomes = []
+    for outcome, b in zip(crossing, np.atleast_2d(problem.b), strict=True):
+        plan = dense_plan(outcome.parts, problem.cost)
+        outcome.history["marginal_error"][-1] = error = float(np.linalg.norm(plan.sum(axis=0) - b))
+        used = plan > 0
+        paid = float(plan[used] @ problem.cost.arrays[0][used])
+        outcomes.append(outcome._replace(value_linear=paid, marginal_error=error))
+    warn(
+        "Sinkhorn did not converge: the infinite costs in M leave no plan that moves a to b.",
+        marginal_error=max(outcome.marginal_error for outcome in outcomes),
+    )
+    return outcomes
+
+
+def _result(
+    problem: Problem, outcomes: list[Outcome], style: Style, wants_plan: bool, threads: int
+) -> Any:
     if problem.b.ndim == 2:
         return style.array(np.array([outcome.value_linear for outcome in outcomes]))
     if not wants_plan:
         return style.scalar(style.dtype.type(outcomes[0].value_linear))
     if problem.cost.kind == "sparse":
-        return sparse_plan_of(outcomes[0].parts, problem.cost, style)
-    return style.array(dense_plan(outcomes[0].parts, problem.cost, style.plan_dtype, threads))
+        return style.sparse_plan(outcomes[0].parts, problem.cost)
+    return style.dense_plan(outcomes[0].parts, problem.cost, threads)
 
 
 def run(
-    name: Any,
-    arrays: tuple[Any, Any, Any, Any],
-    numItermax: Any,
-    stopThr: Any,
-    verbose: bool,
-    log: bool,
-    warn: bool,
-    warmstart: Any,
-    extras: Extras,
-    options: dict[str, Any],
-    wants_plan: bool = True,
+    method: Any, a: Any, b: Any, M: Any, reg: Any, options: Options, wants_plan: bool = True
 ) -> Any:
-    """Any of the methods on ``(a, b, M, reg)``. ``options`` are the method's own keywords."""
-    method = METHODS.get(key := str(name).lower())
-    if method is None:
-        raise ValueError(f"Unknown method '{name}'. Choose from {', '.join(METHODS)}.")
-    problem = read_problem(*arrays, warmstart)
-    if wants_plan and problem.b.ndim == 1 and problem.cost.kind in ("points", "grid"):
+    """What POT's function for ``method`` returns; without ``wants_plan``, the plan's cost."""
+    name = str(method).lower()
+    if name not in METHODS:
+        raise ValueError(f"Unknown method '{method}'. Choose from {', '.join(METHODS)}.")
+    style = promoted_style(a, b, M, reg, options.warmstart)
+    problem = read_problem(a, b, matrix_data(M), columns=True)
+    if not problem.b.size:
+        raise ValueError("b must have at least one column")
+    columns, staged = problem.b.ndim == 2, name == "sinkhorn_epsilon_scaling"
+    wants_plan = wants_plan and not columns
+    if wants_plan and problem.cost.kind != "sparse":
         instead = "use sinkhorn2, or transport(reg=...) and apply()"
-        check_fits(problem.cost.shape, problem.style.plan_dtype, "a dense plan", instead)
-    cap = iteration_cap("numItermax", numItermax)
-    starts = starts_of(problem, warmstart, problem.reg if method.in_cost_units else 1.0)
-    period, greedy, staged = method.period, key == "greenkhorn", key == "sinkhorn_epsilon_scaling"
-    if key == "sinkhorn_stabilized":
-        period = min(iteration_cap("print_period", options.get("print_period", period)), 2**30)
+        style.check_plan_fits(problem.cost.shape, instead)
+    settings = _settings(name, problem, reg, options)
+    reg = settings["reg"]
+    starts = read_starts(problem, options.warmstart, reg if METHODS[name].in_cost_units else 1.0)
+    arrays = wants_plan or options.log
 
     def solver(problem: Problem) -> list[Outcome]:
         if staged:
-            return _solve_in_stages(problem, starts, cap, stopThr, extras, verbose, options)
-        cold = (0.0, 0.0) if key == "sinkhorn_log" else None
-        return solve(problem, starts, cap, stopThr, extras, verbose, period, greedy, cold)
+            return _iterate_in_stages(name, problem, settings, starts, options)
+        return _iterate(name, problem, settings, starts, arrays)
 
-    problem, outcomes = solve_despite_barriers(problem, solver)
-    # Epsilon scaling's stopThr bounds the square of the error.
-    if warn and (not staged or any(outcome.marginal_error**2 > stopThr for outcome in outcomes)):
-        warn_if_unconverged(outcomes)
-    result = _result(problem, outcomes, wants_plan, thread_count(extras.threads))
-    if not log:
+    try:
+        problem, outcomes = with_any_totals(problem, solver)
+    except (InfeasibleError, RangeError):
+        # POT's own callers pass such costs, and use the mass that can move.
+        if (priced := _barriers.priced(problem.cost, _BARRIER_IN_REGS * reg)) is None:
+            raise
+        arrays = True
+        crossable, crossing = with_any_totals(problem._replace(cost=priced), solver)
+        outcomes = _without_barriers(crossable._replace(cost=problem.cost), crossing)
+    else:
+        if options.warn and not (staged and _is_settled(outcomes, options)):
+            errors = (outcome.marginal_error for outcome in outcomes)
+            warn_if_unconverged([x.status for x in outcomes], errors, "numItermax", "stopThr")
+    result = _result(problem, outcomes, style, wants_plan, settings.get("threads", 0))
+    if not options.log:
         return result
-    plain = greedy or not extras.accelerate
-    return result, _log_of(problem, outcomes, method.keys, period if plain else None)
+    period = settings["check_period"] if "accelerate" in settings else None
+    return result, log_of(outcomes, METHODS[name].keys, reg, style, period, columns)

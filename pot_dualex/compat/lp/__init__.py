@@ -1,89 +1,74 @@
-"""``emd``, ``emd2`` and ``emd2_lazy``."""
+"""``ot.lp``: ``emd``, ``emd2`` and ``emd2_lazy``."""
 
 import time
 from typing import Any
 
-from ..._arrays import is_ready, number
+from ... import _engine
 from ..._autodiff.backends import library
 from ..._autodiff.envelope import tie_to_matrix, tie_to_points, tie_to_weights
-from ..._engine import Progress
-from ..._errors import WeightError
-from ..._types import Array, CostData
-from .._conventions import (
-    MismatchError,
-    Style,
-    flattened,
-    histogram,
-    matrix_data,
-    points_data,
-    style_of,
-    tolerance_of,
-    warn,
-)
+from ..._errors import MassError, WeightError
+from ..._native import Outcome
+from ..._settings import checked_settings, with_time_left
+from ..._types import Problem, Progress, Settings
+from .._arguments import flattened, matrix_data, points_data, read_problem
+from .._conventions import MismatchError, Style, style_of, warn
 from .._exact import (
     DEFAULT_CAP,
-    Answer,
+    add_pivot_cap,
+    centred,
     check_num_threads,
-    log_of,
-    pivot_cap,
-    plan_of,
-    quick_value,
+    mismatch,
+    result_code,
     solve_exact,
-    start_from,
+    warn_unless_solved,
+    warning_of,
 )
 from .._routing import stands_in
-from .._spread import spread
 
-_EXTRAS = ("method", "eps", "rtol", "threads", "time_limit", "progress")
-_NO_EXTRAS = ("auto", 0.0, 0.0, None, None, False)
+_COLUMN = "in the solve for b[:, {}]"
 
 
-def _options(
-    numItermax: Any, check_marginals: bool, potentials_init: Any, extras: tuple[Any, ...]
-) -> dict[str, Any]:
-    """Those options of `solve_exact` that the caller has set."""
-    options = {} if extras == _NO_EXTRAS else dict(zip(_EXTRAS, extras, strict=True))
-    if (cap := pivot_cap(numItermax)) >= 0:
-        options["max_iterations"] = cap
+def _settings(numItermax: Any, check_marginals: bool, *extras: Any) -> Settings:
+    settings = checked_settings(*extras)
+    add_pivot_cap(settings, numItermax)
     if not check_marginals:
-        options["mass_tolerance"] = 1.0
-    if potentials_init is not None:
-        options["potentials_init"] = start_from(potentials_init)
-    return options
+        settings["mass_tolerance"] = 1.0
+    return settings
 
 
-def _weights(a: Any, b: Any, cost: CostData, options: dict[str, Any]) -> tuple[Array, Array]:
-    """Both sides in float64. ``options`` gets the tolerance that their own precision calls for."""
-    if is_ready(a) and is_ready(b) and a.size and b.size:
-        return a, b
-    options.setdefault("mass_tolerance", tolerance_of(a, b))
-    return histogram("a", a, cost.shape[0]), histogram("b", b, cost.shape[1])
+def _log(
+    problem: Problem, outcome: Outcome, style: Style, center_dual: bool, value: Any, plan: bool
+) -> dict[str, Any]:
+    u, v = centred(outcome.potentials, problem) if center_dual else outcome.potentials
+    log = {
+        "cost": value,
+        "u": style.array(u),
+        "v": style.array(v),
+        "warning": warning_of(outcome.status),
+        "result_code": result_code(outcome.status),
+    }
+    if plan:
+        log["G"] = style.plan(outcome.parts, problem.cost)
+    return log
 
 
-def _solve_columns(a: Array, b: Array, cost: CostData, options: dict[str, Any]) -> list[Answer]:
-    """One solve for each column of ``b``, under one time limit."""
-    limit, threads = options.pop("time_limit", None), options.pop("threads", None)
-    deadline = None if limit is None else time.monotonic() + number("time_limit", limit)
-
-    def solve_column(k: int, **control: Any) -> Answer:
-        left = None if deadline is None else max(deadline - time.monotonic(), 0.0)
-        try:
-            return solve_exact(a, b[:, k], cost, time_limit=left, **options, **control)
-        except (MismatchError, WeightError) as error:
-            raise type(error)(f"{error} (in the solve for b[:, {k}])") from None
-
-    if options.get("progress"):
-        return [solve_column(k, threads=threads) for k in range(b.shape[1])]
-    return spread(solve_column, b.shape[1], cost.shape, threads)
+def _tied_value(problem: Problem, outcome: Outcome, a: Any, b: Any, style: Style) -> Any:
+    """The value in torch or JAX, with its gradient for the weights."""
+    weights = flattened(a, problem.cost), flattened(b, problem.cost)
+    return tie_to_weights(style.scalar(outcome.value), *weights, *outcome.potentials)
 
 
-def _value(answer: Answer, a: Any, b: Any, style: Style) -> Any:
-    """The answer's value, with its warning issued and its gradient for the weights."""
-    if answer.warning:
-        warn(answer.warning)
-    if style.like is None:
-        return answer.value
-    return tie_to_weights(style.scalar(answer.value), a, b, answer.u, answer.v)
+def _values(problems: Problem, settings: Settings) -> list[float]:
+    """The value for each row of ``b``."""
+    try:
+        batch = _engine.solve_batch(problems, settings, label=_COLUMN)
+    except MassError as error:
+        raise mismatch(error) from None
+    for status in sorted(set(batch.status.tolist())):
+        if text := warning_of(status):
+            warn(text, gap=float((batch.value - batch.lower_bound).max()))
+    values: list[float] = batch.value.tolist()
+    return values
 
 
 @stands_in("lp.emd")
@@ -145,19 +130,20 @@ def emd(
         If a weight is negative, an input is empty or holds NaN, or a shape is wrong.
     """
     check_num_threads(numThreads)
-    extras = method, eps, rtol, threads, time_limit, progress
-    options = _options(numItermax, check_marginals, potentials_init, extras)
+    settings = _settings(
+        numItermax, check_marginals, method, eps, rtol, threads, time_limit, progress
+    )
     style = style_of(a, b, M)
-    cost = matrix_data(M)
-    a, b = flattened(a, cost), flattened(b, cost)
-    p, q = _weights(a, b, cost, options)
-    if q.ndim == 2:
-        raise ValueError(f"b must be a vector, not of shape {q.shape}: emd2 takes several columns")
-    answer = solve_exact(p, q, cost, **options)
-    if answer.warning:
-        warn(answer.warning)
-    plan = plan_of(answer.parts, cost, style)
-    return (plan, log_of(answer, p, q, style, center_dual)) if log else plan
+    problem = read_problem(a, b, matrix_data(M), columns=True)
+    if problem.b.ndim == 2:
+        shape = problem.b.T.shape
+        raise ValueError(f"b must be a vector, not of shape {shape}: emd2 takes several columns")
+    if problem.cost.kind == "dense":
+        style.check_plan_fits(problem.cost.shape, "use emd2, or transport() and sparse_plan")
+    outcome = solve_exact(problem, settings, potentials_init)
+    warn_unless_solved(outcome)
+    plan = style.plan(outcome.parts, problem.cost)
+    return (plan, _log(problem, outcome, style, center_dual, outcome.value, False)) if log else plan
 
 
 @stands_in("lp.emd2")
@@ -201,33 +187,42 @@ def emd2(
         of that library, with gradients for ``a``, ``b`` and ``M``.
     """
     check_num_threads(numThreads)
-    extras = method, eps, rtol, threads, time_limit, progress
-    options = _options(numItermax, check_marginals, potentials_init, extras)
-    if not (options or log or return_matrix) and (value := quick_value(a, b, M)) is not None:
-        return value
+    settings = _settings(
+        numItermax, check_marginals, method, eps, rtol, threads, time_limit, progress
+    )
     style = style_of(a, b, M)
-    cost = matrix_data(M)
-    a, b = flattened(a, cost), flattened(b, cost)
-    p, q = _weights(a, b, cost, options)
+    problem = read_problem(a, b, matrix_data(M), columns=True)
+    if return_matrix and problem.cost.kind == "dense":
+        shape = *problem.b.shape[:-1], *problem.cost.shape
+        style.check_plan_fits(shape, "use transport() and sparse_plan")
+    logged = log or return_matrix
+    arrays = logged or style.like is not None
 
-    def result(answer: Answer, target: Any, weights: Array) -> Any:
-        value = _value(answer, a, target, style)
+    def result(problem: Problem, settings: Settings, b: Any) -> Any:
+        outcome = solve_exact(problem, settings, potentials_init, arrays)
+        warn_unless_solved(outcome)
+        value = outcome.value
         if style.like is not None:
-            value = tie_to_matrix(value, M, answer.parts, cost)
-        if not (log or return_matrix):
+            value = _tied_value(problem, outcome, a, b, style)
+            value = tie_to_matrix(value, M, outcome.parts, problem.cost)
+        if not logged:
             return value
-        record = {**log_of(answer, p, weights, style, center_dual), "cost": value}
-        if return_matrix:
-            record["G"] = plan_of(answer.parts, cost, style)
-        return [value, record]
+        return [value, _log(problem, outcome, style, center_dual, value, return_matrix)]
 
-    if q.ndim != 2:
-        return result(solve_exact(p, q, cost, **options), b, q)
+    if problem.b.ndim == 1:
+        return result(problem, settings, b)
     if processes > 1:
         warn("The 'processes' parameter has been deprecated: the columns of b share the threads")
-    targets = b if library(b) else q
-    answers = _solve_columns(p, q, cost, options)
-    return [result(answer, targets[:, k], q[:, k]) for k, answer in enumerate(answers)]
+    if not arrays and potentials_init is None:
+        return _values(problem, settings)
+    results, began, targets = [], time.monotonic(), b if library(b) else problem.b.T
+    for k, row in enumerate(problem.b):
+        left = with_time_left(settings, began)
+        try:
+            results.append(result(problem._replace(b=row), left, targets[:, k]))
+        except (MismatchError, WeightError) as error:
+            raise type(error)(f"{_COLUMN.format(k)}: {error}") from None
+    return results
 
 
 @stands_in("lp.emd2_lazy")
@@ -269,16 +264,18 @@ def emd2_lazy(
     (float, dict), or float
         With torch or JAX input the cost has gradients for the weights and for the points.
     """
-    extras = method, eps, rtol, threads, time_limit, progress
-    options = _options(numItermax, check_marginals, potentials_init, extras)
+    settings = _settings(
+        numItermax, check_marginals, method, eps, rtol, threads, time_limit, progress
+    )
     style = style_of(a, b, X_a, X_b)
-    cost = points_data(X_a, X_b, metric)
-    p, q = _weights(a, b, cost, options)
-    answer = solve_exact(p, q, cost, **options)
-    value = tie_to_points(_value(answer, a, b, style), X_a, X_b, answer.parts, cost)
-    if not (log or return_matrix):
+    problem = read_problem(a, b, points_data(X_a, X_b, metric))
+    logged = log or return_matrix
+    outcome = solve_exact(problem, settings, potentials_init, logged or style.like is not None)
+    warn_unless_solved(outcome)
+    value = outcome.value
+    if style.like is not None:
+        value = _tied_value(problem, outcome, a, b, style)
+        value = tie_to_points(value, X_a, X_b, outcome.parts, problem.cost)
+    if not logged:
         return value
-    record = {**log_of(answer, p, q, style, center_dual), "cost": value}
-    if return_matrix:
-        record["G"] = plan_of(answer.parts, cost, style)
-    return value, record
+    return value, _log(problem, outcome, style, center_dual, value, return_matrix)

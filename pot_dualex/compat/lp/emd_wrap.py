@@ -1,35 +1,35 @@
 """Stand-ins for POT's compiled solvers.
 
-Code that bound POT's own ``emd`` before the patch still comes through these.
+They serve code that calls these directly, and a release of POT whose ``emd`` the patch must leave.
 """
 
 from typing import Any
 
 import numpy as np
 
+from ..._native import Outcome
 from ..._plan import dense_plan, sparse_plan
-from ..._types import Array, CostData
-from .._conventions import matrix_data, points_data
-from .._exact import Answer, pivot_cap, solve_exact, start_from
+from ..._types import Array, CostData, Settings
+from .._arguments import matrix_data, points_data, read_problem
+from .._exact import add_pivot_cap, result_code, solve_exact
 from .._routing import HandOver, is_handing_over, stands_in
 
 
-def _solve(a: Array, b: Array, cost: CostData, max_iter: int, *start: Array | None) -> Answer:
+def _solve(a: Array, b: Array, cost: CostData, max_iter: int, *start: Array | None) -> Outcome:
     if is_handing_over():
         raise HandOver("a call that is already POT's")
-    return solve_exact(
-        a,
-        b,
-        cost,
-        max_iterations=pivot_cap(max_iter),
-        potentials_init=start_from(start),
-    )
+    settings: Settings = {}
+    add_pivot_cap(settings, max_iter)
+    return solve_exact(read_problem(a, b, cost), settings, start)
 
 
-def _listed(answer: Answer, cost: CostData) -> tuple[Any, ...]:
-    plan = sparse_plan(answer.parts, cost)
-    rows, columns = plan.row.astype(np.uint64), plan.col.astype(np.uint64)
-    return rows, columns, plan.data, answer.value, answer.u, answer.v, answer.code
+def _after_plan(outcome: Outcome) -> tuple[Any, ...]:
+    return outcome.value, *outcome.potentials, result_code(outcome.status)
+
+
+def _listed(outcome: Outcome, cost: CostData) -> tuple[Any, ...]:
+    plan = sparse_plan(outcome.parts, cost)
+    return plan.row.astype(np.uint64), plan.col.astype(np.uint64), plan.data, *_after_plan(outcome)
 
 
 @stands_in("lp.emd_wrap.emd_c")
@@ -44,8 +44,8 @@ def emd_c(
 ) -> tuple[Any, ...]:
     """The plan, its cost, both duals and the result code."""
     cost = matrix_data(M)
-    answer = _solve(a, b, cost, max_iter, alpha_init, beta_init)
-    return dense_plan(answer.parts, cost), answer.value, answer.u, answer.v, answer.code
+    outcome = _solve(a, b, cost, max_iter, alpha_init, beta_init)
+    return dense_plan(outcome.parts, cost), *_after_plan(outcome)
 
 
 @stands_in("lp.emd_wrap.emd_c_sparse")

@@ -1,19 +1,30 @@
 """``solve_sample``: transport between two clouds, with a cost matrix only where one pays."""
 
-import copy
+import time
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from ..._autodiff.backends import needs_gradient
 from ..._autodiff.envelope import tie_to_matrix, tie_to_points
 from ..._costs import cost_data
 from ..._distances import distances
-from ..._types import METRICS, CostData
-from .._balanced import is_exact
-from .._conventions import matrix_data, points_data, warn
-from .._exact import check_num_threads, plan_of
+from ..._settings import with_time_left
+from ..._types import METRICS, CostData, Progress, Settings
+from .._arguments import matrix_data, points_data, read_problem
+from .._conventions import warn
+from .._exact import check_num_threads
 from .._routing import HandOver, stands_in
 from ..utils import dist
-from .matrix import result_fields, solve_balanced, style_for, why_not_ours
+from .balanced import (
+    check_served,
+    read_reg,
+    read_settings,
+    result_fields,
+    results,
+    solve_balanced,
+    style_for,
+)
 
 _SCALING_METHODS = ("sinkhorn", "sinkhorn_log")
 _MOST_STORED = 2**27  # entries: a gigabyte for the cost, and another for the plan
@@ -21,8 +32,8 @@ _MOST_STORED = 2**27  # entries: a gigabyte for the cost, and another for the pl
 _MOST_STORED_IF_PRUNED, _MOST_PRUNED_DIMENSION = 2**22, 4
 
 
-def _is_large(points: CostData, reg: Any) -> bool:
-    prunes = is_exact(reg) and points.arrays[0].shape[1] <= _MOST_PRUNED_DIMENSION
+def _is_large(points: CostData, exact: bool) -> bool:
+    prunes = exact and points.arrays[0].shape[1] <= _MOST_PRUNED_DIMENSION
     return points.shape[0] * points.shape[1] > (_MOST_STORED_IF_PRUNED if prunes else _MOST_STORED)
 
 
@@ -34,49 +45,54 @@ def _scaled(X_a: Any, X_b: Any, scaler: Any) -> tuple[Any, Any]:
 
 
 def _solve_clouds(
-    X_a: Any, X_b: Any, a: Any, b: Any, metric: Any, lazy: bool, settings: dict[str, Any]
-) -> Any:
-    from .. import _results
-
-    reg, grad = settings["reg"], settings["grad"]
-    style, deferred = style_for(a, b, X_a, X_b), False
+    clouds: tuple[Any, Any],
+    weights: tuple[Any, Any],
+    settings: Settings,
+    potentials_init: Any,
+    metric: Any,
+    lazy: bool,
+    reg_type: str,
+    grad: str,
+) -> Callable[..., Any]:
+    """Solve, and return a maker of the ``OTResult``. Its keywords replace the result's own."""
+    style, exact, deferred = style_for(*weights, *clouds), "reg" not in settings, False
     if metric not in METRICS:
-        M = dist(X_a, X_b, metric)
+        M = dist(*clouds, metric)
         cost = matrix_data(M)
     else:
         M = None
-        cost = points = points_data(X_a, X_b, metric)
-        deferred = not lazy and _is_large(points, reg)
+        cost = points = points_data(*clouds, metric)
+        deferred = not lazy and _is_large(points, exact)
         if not lazy and not deferred:
             cost = cost_data(distances(points.arrays[0], points.arrays[1], metric))
-    solved = solve_balanced(a, b, cost, **settings)
+    problem = read_problem(*weights, cost)
+    outcome, terms = solve_balanced(problem, settings, reg_type, potentials_init)
 
     def tie(value: Any) -> Any:
         if M is None:
-            return tie_to_points(value, X_a, X_b, solved.parts, points)
-        return tie_to_matrix(value, M, solved.parts, cost)
+            return tie_to_points(value, *clouds, outcome.parts, points)
+        return tie_to_matrix(value, M, outcome.parts, cost)
 
-    fields = result_fields(solved, a, b, style, reg, grad, tie)
+    fields = result_fields(outcome, terms, weights, style, exact, grad, tie)
     if deferred:
-        return _results.DeferredResult(style, solved.parts, cost, **fields)
-    if not lazy or is_exact(reg):
-        plan = plan_of(solved.parts, cost, style)
-        return _results.result(style, **{"sparse_plan" if lazy else "plan": plan}, **fields)
-    plan = _results.lazy_plan(points, *solved.potentials, float(reg), style)
+        return partial(results().DeferredResult, style, outcome.parts, cost, **fields)
+    if not lazy or exact:
+        fields["sparse_plan" if lazy else "plan"] = style.plan(outcome.parts, cost)
+        return partial(results().result, style, **fields)
+    plan = results().lazy_plan(points, *terms.potentials, settings["reg"], style)
     u, v = fields["potentials"]
-    log = {"err": [solved.error], "u": u, "v": v, "niter": solved.iterations, "lazy_plan": plan}
-    return _results.result(style, lazy_plan=plan, log=log, **fields)
+    log = {"err": [outcome.marginal_error], "u": u, "v": v, "niter": outcome.iterations}
+    return partial(results().result, style, lazy_plan=plan, log=log | {"lazy_plan": plan}, **fields)
 
 
-def _debiased(between: Any, within_a: Any, within_b: Any) -> Any:
-    """A copy of the first result, less half the value of each cloud against itself."""
-    result = copy.copy(between)
-    result._value = between.value - (within_a.value + within_b.value) / 2
-    result._value_linear = (
-        between.value_linear - (within_a.value_linear + within_b.value_linear) / 2
+def _debiased(make: Callable[..., Any], within_a: Any, within_b: Any) -> Any:
+    """The result between the clouds, less half the value of each cloud against itself."""
+    between = make()
+    return make(
+        value=between.value - (within_a.value + within_b.value) / 2,
+        value_linear=between.value_linear - (within_a.value_linear + within_b.value_linear) / 2,
+        log={"res_aa": within_a, "res_bb": within_b, "res_ab": between},
     )
-    result._log = {"res_aa": within_a, "res_bb": within_b, "res_ab": between}
-    return result
 
 
 @stands_in("solvers.solve_sample")
@@ -109,6 +125,12 @@ def solve_sample(
     n_projections: int = 50,
     projections: Any = None,
     scaler: Any = None,
+    *,
+    eps: float = 0.0,
+    rtol: float = 0.0,
+    threads: int | None = None,
+    time_limit: float | None = None,
+    progress: Progress = False,
 ) -> Any:
     """Solve a transport problem between two clouds, as ``ot.solve_sample`` does.
 
@@ -129,6 +151,8 @@ def solve_sample(
         True subtracts half the value of each cloud against itself. ``"split"`` goes to POT.
     scaler : callable, or object with a ``transform`` method, optional
         Applied to both clouds first.
+    eps, rtol, threads, time_limit, progress
+        As in :func:`transport`.
 
     Returns
     -------
@@ -141,9 +165,9 @@ def solve_sample(
         mended = {"X_a": X_a, "X_b": X_b, "scaler": None}
     lazy = bool(lazy) or method is not None
     try:
-        if reason := why_not_ours((X_a, X_b, a, b), reg, c, reg_type, unbalanced, grad):
-            raise HandOver(reason)
-        if method is not None and (is_exact(reg) or method.lower() not in _SCALING_METHODS):
+        reg = read_reg(reg)
+        check_served((X_a, X_b, a, b), reg, c, reg_type, unbalanced, grad)
+        if method is not None and (reg is None or method.lower() not in _SCALING_METHODS):
             raise HandOver("another method")
         if isinstance(debias, str):
             raise HandOver("a split sample")
@@ -154,13 +178,15 @@ def solve_sample(
         if lazy and method in (None, *_SCALING_METHODS) and needs_gradient(X_a, X_b):
             warn("POT's lazy solvers give no gradient for the points: try grad='envelope'")
         raise HandOver(str(cause), **mended) from None
-    if is_exact(reg) and not lazy:
+    if reg is None and not lazy:
         check_num_threads(n_threads)
-    settings = {"reg": reg, "reg_type": reg_type, "max_iter": max_iter, "tol": tol}
-    settings.update(verbose=verbose, grad=grad, potentials_init=potentials_init)
-    between = _solve_clouds(X_a, X_b, a, b, metric, lazy, settings)
+    extras = eps, rtol, threads, time_limit, progress
+    settings = read_settings(reg, max_iter, tol, verbose, grad, extras)
+    solve = partial(_solve_clouds, metric=metric, lazy=lazy, reg_type=reg_type, grad=grad)
+    began = time.monotonic()
+    between = solve((X_a, X_b), (a, b), settings, potentials_init)
     if not debias:
-        return between
-    settings["potentials_init"] = None
-    within = (_solve_clouds(X, X, w, w, metric, lazy, settings) for X, w in ((X_a, a), (X_b, b)))
+        return between()
+    sides = (X_a, a), (X_b, b)
+    within = [solve((X, X), (w, w), with_time_left(settings, began), None)() for X, w in sides]
     return _debiased(between, *within)

@@ -5,8 +5,8 @@ import threading
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from .. import _native
-from .._arrays import thread_count
+from . import _native
+from ._arrays import thread_count
 
 _T = TypeVar("_T")
 

@@ -1,0 +1,100 @@
+"""An entropic solve on POT's terms: its log scalings, unchecked totals, table and warnings."""
+
+from collections.abc import Callable, Iterable
+from numbers import Real
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .._arrays import number
+from .._errors import MassError
+from .._types import SOLVED, Array, Problem, Progress, Report
+from ._conventions import warn
+
+_T = TypeVar("_T")
+
+MOST_ITERATIONS = 2**62
+_UNREMARKED_MISMATCH = 1e-4  # of weights that were rounded to five digits
+
+
+def iteration_cap(name: str, value: Any, least: int = 1) -> int:
+    """A cap such as ``numItermax``, which may be a float."""
+    cap = value if type(value) is int else number(name, value)
+    if cap < least:
+        raise ValueError(f"{name} must be at least {least}, not {value}")
+    return int(min(cap, MOST_ITERATIONS))
+
+
+def threshold(name: str, value: Any) -> float:
+    """The error to stop at. POT's users pass a negative one to run to the cap."""
+    is_real = type(value) is float or isinstance(value, Real)
+    return 0.0 if is_real and value < 0 else number(name, value)
+
+
+def log_weights(weights: Array) -> Array:
+    """The logarithms, and 0 for an empty bin, which is left out of the solve and of any sum."""
+    logs: Array = np.log(weights + (weights <= 0), dtype=np.float64)
+    return logs
+
+
+def start_of(scalings: tuple[Array, Array], a: Array, b: Array, reg: float) -> dict[str, Array]:
+    """The settings that start from POT's log scalings, whose plan is ``exp(f + g - M / reg)``."""
+    with np.errstate(all="ignore"):  # the solve names a bad weight, and ignores an empty bin
+        return {"u": reg * (scalings[0] - np.log(a)), "v": reg * (scalings[1] - np.log(b))}
+
+
+def with_any_totals(problem: Problem, solver: Callable[[Problem], _T]) -> tuple[Problem, _T]:
+    """The problem that ``solver`` took, and its result.
+
+    POT checks no totals, and its iterations end at the plan for ``b`` rescaled to the total of
+    ``a``. The C core refuses unequal totals before any work, and only then are they looked at.
+    """
+    try:
+        return problem, solver(problem)
+    except MassError:
+        pass
+    with np.errstate(all="ignore"):
+        ratio = problem.a.sum(axis=-1, keepdims=True) / problem.b.sum(axis=-1, keepdims=True)
+        ratio[~(np.isfinite(ratio) & (ratio > 0))] = 1  # the solve names the bad weights
+        problem = problem._replace(b=problem.b * ratio)
+    result = solver(problem)
+    worst = float(ratio.flat[np.abs(ratio - 1).argmax()])
+    if abs(worst - 1) > _UNREMARKED_MISMATCH:
+        warn(
+            "Sinkhorn did not converge to b: a and b do not have the same sum, so b was rescaled "
+            "to the total of a.",
+            ratio=worst,
+        )
+    return problem, result
+
+
+def warn_if_unconverged(
+    statuses: Iterable[str], errors: Iterable[float], cap_name: str, tol_name: str, **figures: Any
+) -> None:
+    """POT's warning, which names the argument that stopped the first unsolved problem."""
+    for status in statuses:
+        if status not in SOLVED:
+            limit = {"time_limit": "time_limit", "stalled": tol_name}.get(status, cap_name)
+            warn(
+                f"Sinkhorn did not converge. Increase `{limit}` or the regularization "
+                "parameter `reg`.",
+                marginal_error=float(max(errors)),
+                **figures,
+            )
+            return
+
+
+class ErrorTable:
+    """Prints each report as a line of POT's table, and passes it on."""
+
+    def __init__(self, progress: Progress) -> None:
+        self._lines, self._progress = 0, progress
+
+    def __call__(self, report: Report) -> None:
+        if report.iterations > 0:  # POT has no line for the start, and counts from zero after it
+            if self._lines % 20 == 0:
+                print(f"{'It.':5s}|{'Err':12s}\n" + "-" * 19)
+            self._lines += 1
+            print(f"{report.iterations - 1:5.0f}|{report.marginal_error:8e}|")
+        if callable(self._progress):
+            self._progress(report)
