@@ -12,11 +12,11 @@ from ._types import Array
 
 _FLOAT64, _FLOAT32 = np.dtype(np.float64), np.dtype(np.float32)
 
-DOUBLE_PRECISION = 2.0**-53
-_PRECISIONS = {"float32": 2.0**-24, "float16": 2.0**-11, "bfloat16": 2.0**-8}
+DOUBLE_PRECISION = 2.0**-52
+_PRECISIONS = {"float32": 2.0**-23, "float16": 2.0**-10, "bfloat16": 2.0**-7}
 # How far the totals of weights of each precision may differ, relatively. Those in float64 have
 # often been float32 before, and those in float32 were summed in it.
-MASS_TOLERANCES = {DOUBLE_PRECISION: 2e-6, 2.0**-24: 2e-5, 2.0**-11: 4e-3, 2.0**-8: 2.0**-6}
+MASS_TOLERANCES = {DOUBLE_PRECISION: 2e-6, 2.0**-23: 2e-5, 2.0**-10: 4e-3, 2.0**-7: 2.0**-6}
 
 
 def is_ready(values: Any) -> bool:
@@ -87,7 +87,7 @@ def _precision(dtype: Any) -> float:
 
 
 def precision_of(a: Any, b: Any) -> float:
-    """The relative rounding of the coarser of two arrays, of any library."""
+    """The machine epsilon of the coarser of two arrays, of any library."""
     first, second = getattr(a, "dtype", _FLOAT64), getattr(b, "dtype", _FLOAT64)
     if first is _FLOAT64 and second is _FLOAT64:
         return DOUBLE_PRECISION

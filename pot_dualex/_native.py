@@ -161,6 +161,7 @@ def _new_settings(settings: Settings, precision: float) -> tuple[Any, Any]:
     target, handle = ffi.new(_SETTINGS, _DEFAULTS[0]), None
     if precision != DOUBLE_PRECISION:
         target.mass_tolerance = MASS_TOLERANCES[precision]
+        target.weight_precision = precision
     for name, value in settings.items():
         if name == "threads":
             target.control.threads = value

@@ -70,7 +70,7 @@ class Problem(NamedTuple):
     a: Array
     b: Array
     cost: CostData
-    precision: float  # the relative rounding of the weights as they were given
+    precision: float  # the machine epsilon of the weights as they were given
     cost_name: str = "cost"  # the caller's name for the cost, in errors
 
 

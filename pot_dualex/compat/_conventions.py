@@ -12,7 +12,7 @@ from .._autodiff.backends import first_foreign, from_numpy, library, obstacle, t
 from .._memory import check_fits
 from .._plan import dense_plan, sparse_plan
 from .._types import Array, CostData, PlanParts
-from ._routing import HandOver
+from ._routing import HandOver, note_warning
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
@@ -27,6 +27,7 @@ def warn(message: str, category: type[Warning] = UserWarning, **figures: Any) ->
     Python shows a warning once for each text, so ``message`` must hold nothing that varies between
     calls. What does goes into ``figures``, which become attributes of the warning.
     """
+    note_warning()
     frame, level = sys._getframe(1), 2
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1

@@ -19,6 +19,7 @@ _WARNINGS = {
     "infeasible": "Problem infeasible: no plan moves a to b without a pair that M forbids "
     "(infinite or missing)",
     "time_limit": _FEASIBLE.format("time_limit"),
+    "stalled": "The plan could not be proved optimal: float64 is too coarse for this problem.",
 }
 
 
