@@ -86,7 +86,7 @@ static void inherit(pdx_stage *stage, pdx_stage *small, const pdx_coarsening *co
     pdx_ascent *solved = &small->ascent;
     if (small->op.form != PDX_COMPUTED)
         solved->correction =
-            pdx_new_correction(rt, pdx_factor_hessian(&small->op, solved), solved->n, small->level);
+            pdx_new_correction(rt, pdx_lasting_factor(&small->op, solved), solved->n, small->level);
     pdx_operator_discard(&small->op);
     stage->ascent.correction = solved->correction;
     if (solved->correction)
@@ -129,7 +129,7 @@ static void choose_start(pdx_stage *stage, double typical) {
 
 static void conclude(pdx_stage *stage) {
     pdx_run *run = stage->run;
-    pdx_point *here = &stage->ascent.here;
+    pdx_iterate *here = &stage->ascent.here;
     if (!stage->last) {
         stage->level = run->settings.reg;
         stage->last = true;

@@ -10,16 +10,21 @@
 #define LEAST_FREEDOM 1e-4
 #define REMEASURE 1.0
 
-pdx_point pdx_new_point(pdx_runtime *rt, int32_t n, int32_t m) {
+pdx_iterate pdx_new_iterate(pdx_runtime *rt, int32_t n, int32_t m) {
     const int64_t stride = pdx_padded(m);
     double *block = PDX_NEW(rt, double, 4 * stride + n);
-    return (pdx_point){block, block + stride, block + 4 * stride, block + 2 * stride,
-                       block + 3 * stride};
+    return (pdx_iterate){block, block + stride, block + 4 * stride, block + 2 * stride,
+                         block + 3 * stride};
 }
 
 pdx_ascent pdx_new_ascent(pdx_runtime *rt, const double *a, int32_t n, const double *b, int32_t m) {
-    pdx_ascent ascent = {
-        rt->kernels, n, m, a, b, .here = pdx_new_point(rt, n, m), .trial = pdx_new_point(rt, n, m)};
+    pdx_ascent ascent = {rt->kernels,
+                         n,
+                         m,
+                         a,
+                         b,
+                         .here = pdx_new_iterate(rt, n, m),
+                         .trial = pdx_new_iterate(rt, n, m)};
     double **vectors[] = {&ascent.target, &ascent.gradient, &ascent.direction, &ascent.scale,
                           &ascent.spare,  &ascent.freedom,  &ascent.squares};
     const int64_t stride = pdx_padded(m), count = sizeof vectors / sizeof *vectors;
@@ -49,7 +54,7 @@ static double dot(const pdx_ascent *ascent, const double *x, const double *y) {
 }
 
 static void set_trial(pdx_ascent *ascent, double length) {
-    const pdx_point *trial = &ascent->trial;
+    const pdx_iterate *trial = &ascent->trial;
     ascent->length = length;
     memcpy(trial->z, ascent->here.z, (size_t)ascent->m * sizeof(double));
     ascent->kernels->array.axpy(length, ascent->direction, ascent->m, trial->z);
@@ -155,7 +160,7 @@ pdx_product pdx_ascent_product(const pdx_ascent *ascent) {
 }
 
 static void measure_freedom(pdx_ascent *ascent) {
-    const pdx_point *here = &ascent->here;
+    const pdx_iterate *here = &ascent->here;
     for (int32_t j = 0; j < ascent->m; j++) {
         const double held = here->x[j] * ascent->squares[j] / here->sums[j];
         ascent->freedom[j] = held >= 0 && held < 2 ? PDX_MAX(1 - held, LEAST_FREEDOM) : 1;
@@ -176,7 +181,7 @@ static bool trial_is_better(const pdx_ascent *ascent, double slope) {
 
 bool pdx_ascent_judge(pdx_ascent *ascent) {
     const int32_t m = ascent->m;
-    const pdx_point trial = ascent->trial, here = ascent->here;
+    const pdx_iterate trial = ascent->trial, here = ascent->here;
     for (int32_t j = 0; j < m; j++) trial.columns[j] = trial.x[j] * trial.sums[j];
     if (ascent->length > 0) {
         double *change = ascent->spare;

@@ -14,14 +14,14 @@
 
 typedef struct {
     double *z, *x, *dots, *sums, *columns;
-} pdx_point;
+} pdx_iterate;
 
 typedef struct {
     const pdx_kernels *kernels;
     int32_t n, m;
     const double *a, *b; /* b may hold zeros */
     double *target;      /* b, unless the owner corrects it for a rounded kernel */
-    pdx_point here, trial;
+    pdx_iterate here, trial;
     double *gradient, *direction, *scale, *spare;
     pdx_correction *correction; /* or NULL */
     double *freedom; /* the Hessian's diagonal over the column sums, when last measured */
@@ -33,7 +33,7 @@ typedef struct {
     int remembered, newest;
 } pdx_ascent;
 
-pdx_point pdx_new_point(pdx_runtime *rt, int32_t n, int32_t m);
+pdx_iterate pdx_new_iterate(pdx_runtime *rt, int32_t n, int32_t m);
 pdx_ascent pdx_new_ascent(pdx_runtime *rt, const double *a, int32_t n, const double *b, int32_t m);
 /* Makes z = 0 the trial, to be accepted as it is: the kernel is new. */
 void pdx_ascent_restart(pdx_ascent *ascent);

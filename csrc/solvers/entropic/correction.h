@@ -3,7 +3,7 @@
 #ifndef PDX_CORRECTION_H
 #define PDX_CORRECTION_H
 
-#include "solvers/entropic/laplacian.h"
+#include "linalg/laplacian.h"
 
 typedef struct {
     pdx_factor factor; /* on the coarse rows, and then the coarse columns */

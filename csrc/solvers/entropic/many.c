@@ -66,7 +66,7 @@ static member new_member(pdx_group *all, const double *given) {
 }
 
 static bool outgrew_kernel(const pdx_ascent *ascent) {
-    const pdx_point *here = &ascent->here;
+    const pdx_iterate *here = &ascent->here;
     bool lost = false;
     for (int32_t j = 0; j < ascent->m; j++)
         lost |= ascent->b[j] > 0 && !(fabs(here->z[j]) < LARGEST_SPREAD && here->sums[j] > 1e-100);
@@ -140,7 +140,7 @@ static void price_row(void *context, const pdx_row *row) {
     kernels->gibbs.row(&exponents, entries);
     for (int32_t j = 0; j < row->count; j++) entries[j] *= entries[j] > 0 ? row->cost[j] : 0;
     for (int k = 0; k < all->size; k++) {
-        const pdx_point *here = &all->members[k].ascent.here;
+        const pdx_iterate *here = &all->members[k].ascent.here;
         if (row->columns) kernels->array.gather(here->x, row->columns, row->count, gathered);
         pass->paid[(int64_t)k * all->frame.problem.n + row->index] =
             kernels->array.dot(row->columns ? gathered : here->x, entries, row->count) /
@@ -176,7 +176,7 @@ void pdx_finish_member(const pdx_group *all, int k, const int32_t *columns, pdx_
         pdx_solve_entropic(run);
         return;
     }
-    const pdx_point *here = &own->ascent.here;
+    const pdx_iterate *here = &own->ascent.here;
     pdx_gibbs gibbs = pdx_scaled_kernel(&all->op, run->problem.a, here->dots, own->ascent.b,
                                         here->z, PDX_NEW(run->rt, double, run->problem.n),
                                         PDX_NEW(run->rt, double, all->frame.problem.m));

@@ -49,7 +49,7 @@ void pdx_operator_unstore(pdx_operator *op, double depth);
 void pdx_operator_discard(pdx_operator *op);
 
 /* Overwrites the dots and sums of `count` products, which share one read of a stored kernel. The
- * computed form can only divide and needs x >= 0; if separable, its squares are zero. */
+ * computed form needs x >= 0; if separable, its squares are zero. */
 void pdx_operator_apply(pdx_operator *op, const pdx_product *products, int count);
 /* A dividing product with the kernel in float64 and down to `depth`, whatever is stored. Unless
  * NULL, *paid is the cost of the plan diag(weights / dots) K diag(x). */

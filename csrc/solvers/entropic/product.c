@@ -190,7 +190,8 @@ static void separable_product(const pdx_operator *op, const pdx_product *product
     double *s = PDX_NEW(rt, double, cost->n);
     pdx_gibbs_log_rows(rt, cost, &gibbs, s);
     rt->kernels->array.exp(s, cost->n, product->dots);
-    for (int32_t i = 0; i < cost->n; i++) s[i] = log(product->weights[i]) - s[i];
+    for (int32_t i = 0; i < cost->n; i++)
+        s[i] = log(product->weights[i]) + (product->divide ? -s[i] : s[i]);
     gibbs.s = s;
     if (paid)
         pdx_gibbs_sums(rt, cost, &gibbs, PDX_EXP_FLOOR, PDX_NEW(rt, double, cost->n), product->sums,

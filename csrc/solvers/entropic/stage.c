@@ -36,7 +36,7 @@ pdx_stage *pdx_new_stage(pdx_run *run, pdx_range range) {
     stage->far = FAR_TRAVEL;
     stage->op = pdx_new_operator(rt, run->problem.cost, stage->level, pdx_cost_offset(range));
     stage->ascent = pdx_new_ascent(rt, a, n, b, m);
-    stage->checked = pdx_new_point(rt, n, m);
+    stage->checked = pdx_new_iterate(rt, n, m);
     stage->first_v = PDX_NEW(rt, double, m);
     memset(stage->ascent.here.z, 0, (size_t)m * sizeof(double));
     return stage;
@@ -91,7 +91,7 @@ static double error_against(const pdx_stage *stage, const double *columns, const
 }
 
 double pdx_stage_check(pdx_stage *stage) {
-    const pdx_point *here = &stage->ascent.here, *checked = &stage->checked;
+    const pdx_iterate *here = &stage->ascent.here, *checked = &stage->checked;
     if (!stage->is_checked) {
         const pdx_product product = {here->x, stage->ascent.a, checked->dots, checked->sums, true,
                                      NULL};

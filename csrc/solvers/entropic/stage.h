@@ -28,8 +28,8 @@ typedef struct {
     bool newton;        /* quasi-Newton steps have been found too slow */
 
     double depth, *first_v;
-    pdx_point checked; /* ascent.here on the cost itself, if is_checked */
-    double paid;       /* the cost of that plan */
+    pdx_iterate checked; /* ascent.here on the cost itself, if is_checked */
+    double paid;         /* the cost of that plan */
     bool is_checked, newton_named;
 } pdx_stage;
 

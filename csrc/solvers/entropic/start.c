@@ -1,7 +1,7 @@
 #include "solvers/entropic/start.h"
 
 #include "solvers/entropic/iterate.h"
-#include "solvers/entropic/laplacian.h"
+#include "linalg/laplacian.h"
 
 #define SAMPLES 48
 

@@ -1,4 +1,4 @@
-#include "solvers/entropic/laplacian.h"
+#include "linalg/laplacian.h"
 
 #include <stdlib.h>
 
