@@ -63,6 +63,10 @@ void pdx_add_arcs(pdx_simplex *simplex, pdx_pairs pairs) {
     }
 }
 
+void pdx_hang_line(pdx_simplex *simplex, int32_t line, int32_t parent, double cost) {
+    pdx_hang(&simplex->tree, simplex->node_of[line], simplex->node_of[parent], cost);
+}
+
 /* The first child of the root, or with `child` the one after it; PDX_ROOT after the last. */
 static int32_t next_child(const pdx_tree *tree, int32_t child) {
     return tree->next[child == PDX_ROOT ? child : tree->last[child]];
@@ -189,7 +193,7 @@ double pdx_unmoved(const pdx_simplex *simplex) {
     const pdx_tree *tree = &simplex->tree;
     double totals[2] = {0, 0};
     for (int32_t x = PDX_ROOT; (x = next_child(tree, x)) != PDX_ROOT;)
-        totals[pdx_is_row(&tree->nodes[x])] += tree->nodes[x].flow;
+        totals[pdx_points_up(&tree->nodes[x])] += tree->nodes[x].flow;
     return fmin(totals[0], totals[1]);
 }
 
@@ -216,11 +220,20 @@ double pdx_read_flows(const pdx_simplex *simplex, const double *a, const double 
     return paid;
 }
 
+void pdx_read_forest(const pdx_simplex *simplex, int32_t *parent, double *flow) {
+    const pdx_tree *tree = &simplex->tree;
+    for (int32_t x = 1; x < tree->count; x++) {
+        const pdx_node *node = &tree->nodes[x];
+        parent[tree->line[x]] = tree->line[node->parent];
+        flow[tree->line[x]] = pdx_points_up(node) ? node->flow : -node->flow;
+    }
+}
+
 void pdx_read_spilling(const pdx_simplex *simplex, bool *spilling) {
     const pdx_tree *tree = &simplex->tree;
     bool spills = false;
     for (int32_t x = tree->next[PDX_ROOT]; x != PDX_ROOT; x = tree->next[x]) {
-        if (tree->nodes[x].parent == PDX_ROOT) spills = pdx_is_row(&tree->nodes[x]);
+        if (tree->nodes[x].parent == PDX_ROOT) spills = pdx_points_up(&tree->nodes[x]);
         spilling[tree->line[x]] = spills;
     }
 }

@@ -38,8 +38,13 @@ typedef struct {
 pdx_simplex pdx_new_simplex(pdx_runtime *rt, const double *a, const double *u, int32_t n,
                             const double *b, const double *v, int32_t m, const double *width,
                             double radius);
+/* A pair's ends are the lines `row` and n + `column`, whichever side those are on. If arcs leave
+ * columns, no path may cost less than the centres' fall along it. */
 void pdx_add_arcs(pdx_simplex *simplex, pdx_pairs pairs);
 void pdx_set_radius(pdx_simplex *simplex, double radius);
+/* Starts from a forest in place of the star: the line's weight is taken to be its flow to `parent`,
+ * or a column's from it. Hang children before their parents, and then set the radius. */
+void pdx_hang_line(pdx_simplex *simplex, int32_t line, int32_t parent, double cost);
 
 /* Pivots to the optimum over the arcs so far. Returns false if a limit came first. */
 bool pdx_optimise(pdx_simplex *simplex);
@@ -49,6 +54,10 @@ double pdx_unmoved(const pdx_simplex *simplex);
 void pdx_read_potentials(const pdx_simplex *simplex, double *u, double *v);
 /* The arcs that carry flow, with room for n + m more entries. Returns their cost. */
 double pdx_read_flows(const pdx_simplex *simplex, const double *a, const double *b, pdx_plan *plan);
+/* By line: its parent, or -1 below the root; and the flow towards that, negative if it comes from
+ * it.
+ */
+void pdx_read_forest(const pdx_simplex *simplex, int32_t *parent, double *flow);
 /* By line: whether its part of the tree spills into the root, rather than draws from it. */
 void pdx_read_spilling(const pdx_simplex *simplex, bool *spilling);
 

@@ -49,9 +49,10 @@ typedef struct {
 } branch;
 
 /* Cuts the arc above the branch's node `cut`, turns that subtree over so that the branch's first
- * node is its top, and hangs it from `hook`. Returns the subtree's last node. */
+ * node is its top, and hangs it from `hook` by an arc that may point `up`. Returns the subtree's
+ * last node. */
 static int32_t rehang(pdx_tree *tree, branch from, int32_t cut, int32_t hook, double cost,
-                      double flow) {
+                      double flow, bool up) {
     pdx_node *nodes = tree->nodes;
     const int32_t top = from.nodes[0], old_top = from.nodes[cut * from.step];
     const int32_t moved = nodes[old_top].size & ~1, old_end = tree->last[old_top];
@@ -63,7 +64,7 @@ static int32_t rehang(pdx_tree *tree, branch from, int32_t cut, int32_t hook, do
      * then by what it had after, and then by its old parent. */
     int32_t end = tree->last[top], child_end = end;
     int32_t before_child = tree->previous[top], after_child = tree->next[end];
-    int32_t parent = hook, size = moved;
+    int32_t parent = hook, size = moved | up;
     for (int32_t k = 0; k <= cut; k++) {
         const int32_t x = from.nodes[k * from.step];
         if (k > 0) {
@@ -79,9 +80,11 @@ static int32_t rehang(pdx_tree *tree, branch from, int32_t cut, int32_t hook, do
         }
         const pdx_node old = nodes[x];
         const double old_cost = tree->cost[x];
-        nodes[x] = (pdx_node){parent, size | (old.size & 1), flow};
+        nodes[x] = (pdx_node){parent, size, flow};
         tree->cost[x] = cost;
-        parent = x, size = moved - (old.size & ~1), flow = old.flow, cost = old_cost;
+        /* The old parent gets the rest of the subtree, and x's old arc, which now points the other
+         * way. */
+        parent = x, size = moved + 1 - old.size, flow = old.flow, cost = old_cost;
     }
     for (int32_t k = 0; k <= cut; k++) tree->last[from.nodes[k * from.step]] = end;
 
@@ -89,6 +92,12 @@ static int32_t rehang(pdx_tree *tree, branch from, int32_t cut, int32_t hook, do
     link_nodes(tree, hook, top);
     move_end(tree, hook, hook, end);
     return end;
+}
+
+void pdx_hang(pdx_tree *tree, int32_t top, int32_t hook, double cost) {
+    const pdx_node node = tree->nodes[top];
+    tree->nodes[hook].size += node.size & ~1;
+    rehang(tree, (branch){&top, 1, 1}, 0, hook, cost, node.flow, pdx_points_up(&node));
 }
 
 /* Walks in from both ends, so that two chains of loads overlap. */
@@ -134,33 +143,38 @@ void pdx_pivot(pdx_tree *tree, int32_t tail, int32_t head, double cost) {
     sides[1].length = (int32_t)(sides[1].nodes - back);
     tree->effort += sides[0].length + sides[1].length;
 
-    /* Rows and columns alternate, so flow falls on every other arc from each end. Of those that
+    /* Flow falls on the tail's arcs that point up, and on the head's that point down. Of those that
      * reach zero, the last on the way from the apex through the entering arc leaves. */
+    static const double unless_falling[2] = {INFINITY, 0};
     double flow = INFINITY;
     int32_t side = 0, cut = 0;
-    for (int32_t k = 0; k < sides[0].length; k += 2)
-        if (nodes[sides[0].nodes[k]].flow < flow) flow = nodes[sides[0].nodes[k]].flow, cut = k;
-    for (int32_t k = 0; k < sides[1].length; k += 2)
-        if (nodes[sides[1].nodes[-k]].flow <= flow)
-            flow = nodes[sides[1].nodes[-k]].flow, cut = k, side = 1;
+    for (int32_t k = 0; k < sides[0].length; k++) {
+        const pdx_node *node = &nodes[sides[0].nodes[k]];
+        const double room = node->flow + unless_falling[pdx_points_up(node)];
+        if (room < flow) flow = room, cut = k;
+    }
+    for (int32_t k = 0; k < sides[1].length; k++) {
+        const pdx_node *node = &nodes[sides[1].nodes[-k]];
+        const double room = node->flow + unless_falling[!pdx_points_up(node)];
+        if (room <= flow) flow = room, cut = k, side = 1;
+    }
 
     const branch from = sides[side], to = sides[!side];
     const int32_t moved = nodes[from.nodes[cut * from.step]].size & ~1;
-    double change = -flow;
-    for (int32_t k = 0; k < from.length; k++, change = -change) {
+    const double change[2] = {side ? -flow : flow, side ? flow : -flow};
+    for (int32_t k = 0; k < from.length; k++) {
         pdx_node *node = &nodes[from.nodes[k * from.step]];
-        node->flow += change;
+        node->flow += change[pdx_points_up(node)];
         node->size -= k > cut ? moved : 0;
     }
-    change = -flow;
-    for (int32_t k = 0; k < to.length; k++, change = -change) {
+    for (int32_t k = 0; k < to.length; k++) {
         pdx_node *node = &nodes[to.nodes[k * to.step]];
-        node->flow += change;
+        node->flow += change[!pdx_points_up(node)];
         node->size += moved;
     }
 
     const double reduced = cost - (tree->potential[tail] - tree->potential[head]);
-    const int32_t end = rehang(tree, from, cut, side ? tail : head, cost, flow);
+    const int32_t end = rehang(tree, from, cut, side ? tail : head, cost, flow, !side);
     const double shift = side ? -reduced : reduced;
     if (moved / 2 >= SHIFT_BY_RANGES_FROM)
         shift_ranges(tree, from.nodes[0], moved / 2, shift);
@@ -195,7 +209,7 @@ void pdx_refresh_potentials(pdx_runtime *rt, pdx_tree *tree) {
     for (int32_t x = tree->next[PDX_ROOT]; x != PDX_ROOT; x = tree->next[x]) {
         const int32_t parent = tree->nodes[x].parent;
         pdx_sum sum = {potential[parent], rest[parent]};
-        pdx_add(&sum, pdx_is_row(&tree->nodes[x]) ? tree->cost[x] : -tree->cost[x]);
+        pdx_add(&sum, pdx_points_up(&tree->nodes[x]) ? tree->cost[x] : -tree->cost[x]);
         potential[x] = pdx_total(sum);
         rest[x] = sum.lost - (potential[x] - sum.rounded);
     }

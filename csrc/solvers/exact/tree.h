@@ -1,11 +1,12 @@
 /* The basis of the network simplex: a spanning tree over the rows, the columns and a root.
  *
- * Flow runs from rows to columns. A row may also spill into the root, and a column draw from it. So
- * the arc above a row always points up, and the arc above a column down. An arc's reduced cost is
- * its cost less (potential[tail] - potential[head]), and is zero in the tree.
+ * Rows supply flow and columns take it. A row may also spill into the root, and a column draw from
+ * it. Other arcs may join any two lines; where all run from rows to columns, the arc above a row
+ * always points up. An arc's reduced cost is its cost less (potential[tail] - potential[head]), and
+ * is zero in the tree.
  *
- * The tree is strongly feasible: the arc above a column always carries flow. That keeps pivots that
- * move no flow from cycling. */
+ * The tree is strongly feasible: an arc that points down always carries flow. That keeps pivots
+ * that move no flow from cycling. */
 #ifndef PDX_TREE_H
 #define PDX_TREE_H
 
@@ -15,7 +16,7 @@
 
 typedef struct {
     int32_t parent;
-    int32_t size; /* twice the nodes in the subtree, plus one for a row */
+    int32_t size; /* twice the nodes in the subtree, plus one if the arc above points up */
     double flow;  /* on the arc above */
 } pdx_node;
 
@@ -33,11 +34,15 @@ typedef struct {
     int64_t effort; /* of the pivots so far, in visits to a node */
 } pdx_tree;
 
-static inline bool pdx_is_row(const pdx_node *node) { return node->size & 1; }
+static inline bool pdx_points_up(const pdx_node *node) { return node->size & 1; }
 
 /* The star: line k is node k + 1, with all its weight on its arc to the root, whose cost is left to
  * the caller. */
 pdx_tree pdx_new_tree(pdx_runtime *rt, const double *a, int32_t n, const double *b, int32_t m);
+
+/* For a first basis. Moves the arc above one child of the root, with its flow and direction, to
+ * another child. Leaves the potentials stale. */
+void pdx_hang(pdx_tree *tree, int32_t top, int32_t hook, double cost);
 
 /* Brings in an arc whose reduced cost is negative. */
 void pdx_pivot(pdx_tree *tree, int32_t tail, int32_t head, double cost);
