@@ -14,6 +14,15 @@ typedef struct {
     const double *tables[PDX_AXES];
 } pdx_separable;
 
+/* Each pass reduces along the last axis, and writes the new axis first; once every axis has had its
+ * turn they are back in order. This is how many lines the pass along `axis` has. */
+static inline int64_t pdx_separable_lines(const pdx_separable *cost, int32_t axis) {
+    int64_t lines = 1;
+    for (int32_t d = 0; d < cost->axes; d++)
+        lines *= d < axis ? cost->to[d] : d > axis ? cost->from[d] : 1;
+    return lines;
+}
+
 /* These take a value for each of the columns' cells, and return one for each of the rows'. */
 
 /* The columns' cell that has the least C - v, the nearest among equals; -1 if every v is -inf. */

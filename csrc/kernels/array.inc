@@ -23,6 +23,10 @@ KERNEL void array_exp(const double *x, int32_t count, double *out) {
     FOR_LANES(count, VD, { vd_store(out + j, live, vd_exp(vd_load(x + j, live, 0))); });
 }
 
+KERNEL void array_log(const double *x, int32_t count, double *out) {
+    FOR_LANES(count, VD, { vd_store(out + j, live, vd_log(vd_load(x + j, live, 1))); });
+}
+
 KERNEL void array_widen(const float *x, int32_t count, double *out) {
     FOR_LANES(count, VF, {
         const vf narrow = vf_load(x + j, live, 0);
@@ -36,4 +40,4 @@ KERNEL void array_gather(const double *x, const int32_t *at, int32_t count, doub
 }
 
 #define ARRAY_KERNELS                                                                              \
-    { array_dot, array_axpy, array_exp, array_widen, array_gather }
+    { array_dot, array_axpy, array_exp, array_log, array_widen, array_gather }

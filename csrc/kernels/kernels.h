@@ -65,6 +65,7 @@ typedef struct {
     double (*dot)(const double *x, const double *y, int32_t count);
     void (*axpy)(double scale, const double *x, int32_t count, double *y);
     void (*exp)(const double *x, int32_t count, double *out);
+    void (*log)(const double *x, int32_t count, double *out); /* x >= 0; zero gives -inf */
     void (*widen)(const float *x, int32_t count, double *out);
     void (*gather)(const double *x, const int32_t *at, int32_t count, double *out);
 } pdx_array_kernels;
@@ -82,6 +83,16 @@ typedef struct {
     /* The same bits for one pair of plain points. */
     double (*pair)(pdx_metric metric, int32_t dimension, const double *x, const double *y);
 } pdx_distance_kernels;
+
+/* One axis of a separable Gibbs matrix: `from` x `to` tables of the cost, and of exp(-alpha cost).
+ * If `weighted`, each term of a sum is multiplied by its cost, and so is the kernel. */
+typedef struct {
+    const double *cost, *kernel;
+    int32_t from, to;
+    double alpha;
+    bool weighted;
+    double depth; /* terms below exp(-depth) of the largest may be left out */
+} pdx_axis_sum;
 
 /* PDX_SLICE lines of a sparse matrix, stored across: a step holds one entry of each. The entry is
  * size (1 + x / 8)^8 at x = (own + others[other] - slack) coldness cooling, or zero below x = -8:
@@ -111,6 +122,10 @@ typedef struct pdx_kernels {
     pdx_gibbs_kernels gibbs;
     pdx_array_kernels array;
     pdx_distance_kernels distance;
+    /* out[p stride + l] = log sum_q exp(panel[q PDX_PANEL + l] - alpha cost[p to + q]) for l <
+     * live. The other lanes of the panel hold -inf. `scratch` is as large as the panel. */
+    void (*axis_log_sum)(const pdx_axis_sum *axis, const double *panel, int live, double *scratch,
+                         double *out, int64_t stride);
     /* Moves `own` so that each line's sum nears its weight. Returns the l1 error before the move,
      * each line's counted up to its weight. */
     float (*relax)(const pdx_slice *slice);

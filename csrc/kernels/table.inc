@@ -5,6 +5,7 @@
 #include "kernels/gibbs.inc"
 #include "kernels/array.inc"
 #include "kernels/distance.inc"
+#include "kernels/axis_sum.inc"
 #include "kernels/relax.inc"
 #include "kernels/scaling.inc"
 #include "kernels/extragradient.inc"
@@ -15,6 +16,7 @@ const pdx_kernels KERNEL_TABLE = {
     .gibbs = GIBBS_KERNELS,
     .array = ARRAY_KERNELS,
     .distance = DISTANCE_KERNELS,
+    .axis_log_sum = axis_log_sum,
     .relax = relax_slice,
     .scaling = SCALING_KERNELS,
     .extragradient = EXTRAGRADIENT_KERNELS,

@@ -30,6 +30,7 @@ VECTOR vd vd_gather(const double *p, const int32_t *at, int live) {
 VECTOR vd vd_add(vd a, vd b) { return _mm256_add_pd(a, b); }
 VECTOR vd vd_sub(vd a, vd b) { return _mm256_sub_pd(a, b); }
 VECTOR vd vd_mul(vd a, vd b) { return _mm256_mul_pd(a, b); }
+VECTOR vd vd_div(vd a, vd b) { return _mm256_div_pd(a, b); }
 VECTOR vd vd_fma(vd a, vd b, vd c) { return _mm256_fmadd_pd(a, b, c); }
 VECTOR vd vd_min(vd a, vd b) { return _mm256_min_pd(a, b); }
 VECTOR vd vd_max(vd a, vd b) { return _mm256_max_pd(a, b); }
@@ -47,6 +48,7 @@ VECTOR double vd_least(vd a) {
     return _mm_cvtsd_f64(_mm_min_sd(pair, _mm_unpackhi_pd(pair, pair)));
 }
 VECTOR vd vd_to_exponent(vd a) { return _mm256_castsi256_pd(_mm256_slli_epi64(_mm256_castpd_si256(a), 52)); }
+VECTOR vd vd_from_exponent(vd a) { return _mm256_or_pd(vd_set(0x1p52), _mm256_castsi256_pd(_mm256_srli_epi64(_mm256_castpd_si256(a), 52))); }
 
 VECTOR vf vf_set(float a) { return _mm256_set1_ps(a); }
 VECTOR vf vf_load(const float *p, int live, float fill) {

@@ -32,6 +32,7 @@ VECTOR vd vd_gather(const double *p, const int32_t *at, int live) {
 VECTOR vd vd_add(vd a, vd b) { return _mm512_add_pd(a, b); }
 VECTOR vd vd_sub(vd a, vd b) { return _mm512_sub_pd(a, b); }
 VECTOR vd vd_mul(vd a, vd b) { return _mm512_mul_pd(a, b); }
+VECTOR vd vd_div(vd a, vd b) { return _mm512_div_pd(a, b); }
 VECTOR vd vd_fma(vd a, vd b, vd c) { return _mm512_fmadd_pd(a, b, c); }
 VECTOR vd vd_min(vd a, vd b) { return _mm512_min_pd(a, b); }
 VECTOR vd vd_max(vd a, vd b) { return _mm512_max_pd(a, b); }
@@ -43,6 +44,7 @@ VECTOR unsigned vd_either_nan(vd a, vd b) { return _mm512_cmp_pd_mask(a, b, _CMP
 VECTOR double vd_sum(vd a) { return _mm512_reduce_add_pd(a); }
 VECTOR double vd_least(vd a) { return _mm512_reduce_min_pd(a); }
 VECTOR vd vd_to_exponent(vd a) { return _mm512_castsi512_pd(_mm512_slli_epi64(_mm512_castpd_si512(a), 52)); }
+VECTOR vd vd_from_exponent(vd a) { return _mm512_or_pd(vd_set(0x1p52), _mm512_castsi512_pd(_mm512_srli_epi64(_mm512_castpd_si512(a), 52))); }
 
 VECTOR vf vf_set(float a) { return _mm512_set1_ps(a); }
 VECTOR vf vf_load(const float *p, int live, float fill) {

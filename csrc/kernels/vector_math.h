@@ -1,4 +1,4 @@
-/* Loops and exponentials over whichever vector vocabulary was included before. */
+/* Loops, exponentials and logarithms over whichever vector vocabulary was included before. */
 #include <math.h>
 
 /* Runs the body at j = 0, width, 2 width... with `live` lanes: a constant except in the tail. */
@@ -43,4 +43,20 @@ VECTOR vf vf_exp(vf x) {
     vf series = vf_set(1.0f / 720);
     for (int term = 0; term < 6; term++) series = vf_fma(series, r, vf_set(taylor[term]));
     return vf_if_less(vf_set(PDX_EXPF_FLOOR), x, vf_mul(series, vf_to_exponent(biased)), vf_set(0));
+}
+
+/* log x = k log 2 + 2 atanh s, where x = 2^k f with f within a factor sqrt 2 of 1, and
+ * s = (f - 1) / (f + 1). For x >= 0, denormal or infinite too; zero gives -inf. */
+VECTOR vd vd_log(vd x) {
+    const vd one = vd_set(1), shift = vd_if_less(x, one, vd_set(64), vd_set(-64));
+    const vd normal = vd_mul(x, vd_if_less(x, one, vd_set(0x1p64), vd_set(0x1p-64)));
+    const vd biased = vd_from_exponent(vd_mul(normal, vd_set(0x1.6a09e667f3bcdp0)));
+    const vd power = vd_sub(biased, vd_set(0x1p52 + 1023)), k = vd_sub(power, shift);
+    const vd f = vd_mul(normal, vd_to_exponent(vd_sub(vd_set(0x1p52 + 1023), power)));
+    const vd s = vd_div(vd_sub(f, one), vd_add(f, one)), squared = vd_mul(s, s);
+    vd series = vd_set(2.0 / 19);
+    for (int odd = 17; odd > 0; odd -= 2) series = vd_fma(series, squared, vd_set(2.0 / odd));
+    const vd finite = vd_fma(k, vd_set(0x1.62e42feep-1),
+                             vd_fma(k, vd_set(0x1.a39ef35793c76p-33), vd_mul(s, series)));
+    return vd_if_less(x, vd_set(INFINITY), vd_if_less(vd_set(0), x, finite, vd_set(-INFINITY)), x);
 }

@@ -23,6 +23,7 @@ VECTOR vd vd_gather(const double *p, const int32_t *at, int live) { return (vd){
 VECTOR vd vd_add(vd a, vd b) { return vaddq_f64(a, b); }
 VECTOR vd vd_sub(vd a, vd b) { return vsubq_f64(a, b); }
 VECTOR vd vd_mul(vd a, vd b) { return vmulq_f64(a, b); }
+VECTOR vd vd_div(vd a, vd b) { return vdivq_f64(a, b); }
 VECTOR vd vd_fma(vd a, vd b, vd c) { return vfmaq_f64(c, a, b); }
 VECTOR vd vd_min(vd a, vd b) { return vminq_f64(a, b); }
 VECTOR vd vd_max(vd a, vd b) { return vmaxq_f64(a, b); }
@@ -34,6 +35,7 @@ VECTOR unsigned vd_either_nan(vd a, vd b) { return 3 ^ bits2(vandq_u64(vceqq_f64
 VECTOR double vd_sum(vd a) { return vaddvq_f64(a); }
 VECTOR double vd_least(vd a) { return vminvq_f64(a); }
 VECTOR vd vd_to_exponent(vd a) { return vreinterpretq_f64_u64(vshlq_n_u64(vreinterpretq_u64_f64(a), 52)); }
+VECTOR vd vd_from_exponent(vd a) { return vreinterpretq_f64_u64(vsraq_n_u64(vreinterpretq_u64_f64(vd_set(0x1p52)), vreinterpretq_u64_f64(a), 52)); }
 
 VECTOR vf vf_set(float a) { return vdupq_n_f32(a); }
 VECTOR vf vf_load(const float *p, int live, float fill) {

@@ -30,6 +30,7 @@ VECTOR vd vd_gather(const double *p, const int32_t *at, int live) { EACH_VD(k < 
 VECTOR vd vd_add(vd a, vd b) { EACH_VD(a.x[k] + b.x[k]); }
 VECTOR vd vd_sub(vd a, vd b) { EACH_VD(a.x[k] - b.x[k]); }
 VECTOR vd vd_mul(vd a, vd b) { EACH_VD(a.x[k] * b.x[k]); }
+VECTOR vd vd_div(vd a, vd b) { EACH_VD(a.x[k] / b.x[k]); }
 /* a b + c, rounded once where the instruction set can. */
 VECTOR vd vd_fma(vd a, vd b, vd c) { EACH_VD(a.x[k] * b.x[k] + c.x[k]); }
 /* With a NaN, min and max may give either argument. */
@@ -50,6 +51,12 @@ VECTOR vd vd_to_exponent(vd a) {
     for (int k = 0; k < VD; k++) bits[k] <<= 52;
     memcpy(a.x, bits, sizeof bits);
     return a;
+}
+/* 2^52 plus each lane's exponent field. */
+VECTOR vd vd_from_exponent(vd a) {
+    uint64_t bits[VD];
+    memcpy(bits, a.x, sizeof bits);
+    EACH_VD(0x1p52 + (double)(bits[k] >> 52));
 }
 
 VECTOR vf vf_set(float a) { EACH_VF(a); }

@@ -38,6 +38,19 @@ static void check_exp(const pdx_array_kernels *array, int count, double reach) {
     free(x), free(out);
 }
 
+static void check_log(const pdx_array_kernels *array, int count, double reach) {
+    const double edges[] = {0, 5e-324, 1e-310, 1 - 0x1p-53, 1, 1 + 0x1p-52, 1.7e308, INFINITY};
+    double *x = uniform_doubles(count, -reach, reach), *out = EXACTLY(double, count);
+    for (int j = 0; j < count; j++) x[j] = exp(x[j]);
+    for (int k = 0; count && k < COUNT_OF(edges); k++) x[(int)uniform(0, count)] = edges[k];
+    array->log(x, count, out);
+    for (int j = 0; j < count; j++) {
+        const long double expected = logl(x[j]);
+        CHECK_CLOSE(out[j], expected, isfinite(expected) ? 6e-16L * fabsl(expected) : 0);
+    }
+    free(x), free(out);
+}
+
 static void check_widen(const pdx_array_kernels *array, int count) {
     float *x = uniform_floats(count, -1e30, 1e30);
     double *out = EXACTLY(double, count);
@@ -64,6 +77,8 @@ int main(void) {
             check_axpy(array, count);
             check_exp(array, count, 2);
             check_exp(array, count, 800);
+            check_log(array, count, 1);
+            check_log(array, count, 700);
             check_widen(array, count);
             check_gather(array, count);
         }
