@@ -233,8 +233,12 @@ const char *pdx_available_isa(int index);
 /* Applies to the calls that start afterwards. */
 pdx_error pdx_select_isa(const char *name);
 
-/* POT_DUALEX_THREADS if set; else the CPUs that this thread may use, at most OMP_NUM_THREADS. The
- * variables are read once. */
+/* POT_DUALEX_THREADS if set; else the CPUs that this thread may use, at most OMP_NUM_THREADS and
+ * the control group's CPU quota, rounded up. The variables and the quota are read once. */
 int pdx_default_threads(void);
+/* Replaces that default for the whole process; 0 brings it back. */
+void pdx_set_default_threads(int threads);
+/* Bytes of physical memory, or the control group's limit if that is less. */
+double pdx_memory_limit(void);
 
 #endif

@@ -1,15 +1,11 @@
-#define _DEFAULT_SOURCE
-#define _DARWIN_C_SOURCE
 #include "solvers/first_order/average.h"
 
 #include <string.h>
-#include <unistd.h>
 
 /* The system may grant more than it has, and end the process when the pages are touched. */
 void pdx_require_average(const pdx_run *run) {
     const double needed = 2.0 * sizeof(double) * run->problem.n * run->problem.m;
-    const double installed = (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE);
-    if (installed > 0 && needed > installed / 2)
+    if (needed > pdx_memory_limit() / 2)
         pdx_fail(run->rt, PDX_ERROR_MEMORY,
                  "method %s averages plans of shape (%d, %d), which takes %.1f GB: use auto or "
                  "dualex, which store none",
