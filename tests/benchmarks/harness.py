@@ -3,6 +3,7 @@
 With ``PUBLISH=1`` in the environment, a benchmark also writes its tables into the manual.
 """
 
+import contextlib
 import math
 import multiprocessing
 import os
@@ -43,6 +44,16 @@ def best_of(call, repeats=5, budget=2.0):
             break
         best = min(best, time_once(call), key=lambda timed: timed.seconds)
     return best
+
+
+def time_both(first, second, around_second=contextlib.nullcontext):
+    """The best time of each call. Quick ones take turns, so that both see the same machine."""
+    firsts, seconds = [], []
+    while len(firsts) < 6 and (not firsts or firsts[0].seconds < 0.1):
+        firsts.append(best_of(first, repeats=1000, budget=0.04))
+        with around_second():
+            seconds.append(best_of(second, repeats=1000, budget=max(0.04, firsts[0].seconds / 5)))
+    return [min(times, key=lambda timed: timed.seconds) for times in (firsts, seconds)]
 
 
 def _send(pipe, call, arguments):

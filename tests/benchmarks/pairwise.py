@@ -1,4 +1,4 @@
-"""Exact ``pairwise`` on 200 MNIST digits, beside a loop over ``ot.emd2``."""
+"""Exact ``pairwise`` on 100 MNIST digits, beside a loop over ``ot.emd2``."""
 
 from concurrent.futures import ThreadPoolExecutor
 
@@ -8,11 +8,11 @@ from scipy.spatial.distance import cdist
 
 from pot_dualex import Grid, _native, pairwise
 
-from .harness import print_hardware, print_table, time_once
+from .harness import print_hardware, publish, time_once
 from .instances import mnist
 
-DIGITS = 200
-SAMPLED_PAIRS = 1000
+DIGITS = 100
+SAMPLED_PAIRS = 400
 
 
 def main():
@@ -52,7 +52,7 @@ def main():
     print(f"{len(triangle)} pairs; POT's times are scaled up from {len(sample)} drawn at random.\n")
     dense = seconds["pairwise, dense cost"]
     rows = [[name, taken, taken / dense] for name, taken in seconds.items()]
-    print_table(["Way", "Seconds", "Times that of pairwise"], rows)
+    publish("pairwise", ["Way", "Seconds", "Times that of pairwise"], rows)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
-"""The paper's experiments on ten pairs of MNIST ones, and the restarted method's use of threads.
+"""The paper's experiments on ten pairs of MNIST ones.
 
-All but the last table are those of ``docs/paper.rst``. The digits are by LeCun, Cortes and Burges.
+The tables are those of ``docs/paper.rst``. The digits are by LeCun, Cortes and Burges.
 """
 
 import math
@@ -11,8 +11,8 @@ import numpy as np
 import ot
 
 from pot_dualex import transport
-from tests.benchmarks.harness import geometric_mean, print_hardware, print_table
-from tests.benchmarks.instances import SUITE, mnist, mnist_ones
+from tests.benchmarks.harness import print_hardware, publish
+from tests.benchmarks.instances import mnist, mnist_ones
 
 PAIRS = 10
 BUDGET = 20_000  # products
@@ -89,7 +89,8 @@ def print_errors(pairs, runs):
         plain = {"method": "sinkhorn", "reg": reg, "accelerate": False}
         ends = (solve_all(pairs, at, **plain) for at in CHECKPOINTS)
         errors[name] = [[s.history.objective[-1] for s in end] - optima for end in ends]
-    print_table(
+    publish(
+        "paper-errors",
         ("Error / D after so many products", *(f"{at:,}" for at in CHECKPOINTS)),
         [(name, *(f"{x / D:.1e}" for x in np.median(errors[name], axis=1))) for name in errors],
     )
@@ -107,11 +108,11 @@ def print_theory(runs):
     for name in (PUBLISHED, BEST):
         rounds = [s.passes / (2 * s.history.iterations[-1]) for s in runs[name]]
         rows.append(summary(f"{name}: rounds in a proximal step", rounds))
-    print_table(("At the end of a run", "median", "least", "most"), rows)
+    publish("paper-theory", ("At the end of a run", "median", "least", "most"), rows)
 
 
 def print_products():
-    """Returns whether the restarted method met its targets."""
+    """Returns whether the restarted method needed a third of mirror prox's, and beat APDAMD."""
     pairs = pairs_of_ones()
     # The iterates of the paper's methods do not depend on eps, so one run serves for any.
     long = {name: solve_all(pairs, **given) for name, given in FREE_OF_EPS.items()}
@@ -121,7 +122,8 @@ def print_products():
         for name, budget in SCHEMES.items():
             runs[name] = solve_all(pairs, budget, method=name.lower(), eps=eps)
         needed[eps] = {name: products_to_certify(runs[name], eps) for name in runs}
-    print_table(
+    publish(
+        "paper-products",
         ("Products to certify", "1e-2 D", "1e-3 D", "least", "most"),
         [(name, spread(name, needed[ROUGH])[0], *spread(name, needed[FINE])) for name in runs],
     )
@@ -132,34 +134,17 @@ def print_products():
         np.minimum(needed[FINE][name], BUDGET) / needed[FINE][RESTARTED]
         for name in (BEST, "APDAMD")
     )
-    print_table(
-        ("Products over the restarted method's", "median", "least", "most", "target"),
-        [(*summary(BEST, best), 3), (*summary("APDAMD, cut off at the budget", apdamd), 1)],
+    publish(
+        "paper-ratios",
+        ("Products over the restarted method's", "median", "least", "most"),
+        [summary(BEST, best), summary("APDAMD, cut off at the budget", apdamd)],
     )
     return np.median(best) >= 3 and np.median(apdamd) > 1
-
-
-def approach_seconds(problem, threads):
-    history = transport(*problem, method="dualex", threads=threads).history
-    return float(history.seconds[np.isnan(history.value)][-1])  # the simplex has the first plan
-
-
-def print_threads():
-    rows = []
-    for name, build in SUITE.items():
-        problem = build()
-        if problem[2].size >= 2e6:
-            trials = [[approach_seconds(problem, threads) for threads in (1, 2)] for _ in range(2)]
-            one, two = map(min, zip(*trials, strict=True))
-            rows.append((name, one, two, one / two))
-    rows.append(("geometric mean (target 1.5)", "", "", geometric_mean(row[3] for row in rows)))
-    print_table(("Approach stage of dualex", "1 thread, s", "2 threads, s", "ratio"), rows)
 
 
 def main():
     print_hardware()
     met = print_products()
-    print_threads()
     if not met:
         sys.exit("The restarted method needed too many products.")
 

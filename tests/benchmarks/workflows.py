@@ -4,7 +4,6 @@ python -m tests.benchmarks.workflows [--scale 0.25] [--only NAME ...]
 """
 
 import argparse
-import contextlib
 import functools
 import warnings
 
@@ -14,7 +13,7 @@ from skimage import data
 
 import pot_dualex
 
-from .harness import best_of, print_hardware, print_table
+from .harness import print_hardware, publish, time_both
 
 
 def _colours(n):
@@ -82,36 +81,30 @@ WORKFLOWS = {
     partial: 2000,
     gromov: 1000,
 }
-
-
-def _time_both(first, second, around_second=contextlib.nullcontext):
-    """The best time of each call. Quick ones take turns, so that both see the same machine."""
-    firsts, seconds = [], []
-    while len(firsts) < 6 and (not firsts or firsts[0].seconds < 0.1):
-        firsts.append(best_of(first, repeats=1000, budget=0.04))
-        with around_second():
-            seconds.append(best_of(second, repeats=1000, budget=max(0.04, firsts[0].seconds / 5)))
-    return [min(times, key=lambda timed: timed.seconds) for times in (firsts, seconds)]
+LABELS = {
+    emd_transport: "da.EMDTransport",
+    sinkhorn_transport: "da.SinkhornTransport",
+    barycenter: "free_support_barycenter",
+    partial: "partial_wasserstein",
+    gromov: "gromov_wasserstein",
+}
 
 
 def time_workflow(workflow, n):
     call, figure = workflow(n)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        theirs, ours = _time_both(call, call, pot_dualex.patch)
+        theirs, ours = time_both(call, call, pot_dualex.patch)
     difference = abs(figure(ours.result) / figure(theirs.result) - 1)
     note = "; ".join(sorted({str(warning.message).partition(".")[0] for warning in caught}))
     ratio = theirs.seconds / ours.seconds
-    return workflow.__name__, n, theirs.seconds, ours.seconds, ratio, f"{difference:.0e}", note
+    name = LABELS[workflow]
+    return name, n, 1e3 * theirs.seconds, 1e3 * ours.seconds, ratio, f"{difference:.0e}", note
 
 
 def single_calls(scale):
     """Labels, with the function's name and its arguments."""
     rng = np.random.default_rng(0)
-    for n in (8, 32, 100, 200):
-        a, b = (w / w.sum() for w in rng.random((2, n)))
-        yield f"emd2, {n} points in 2-D", "emd2", (a, b, ot.dist(*_clouds(n, 2, 2)))
-        yield f"emd2, random {n} x {n}", "emd2", (ot.unif(n), ot.unif(n), rng.random((n, n)))
     for n, d in ((30, 2), (30, 100), (3000, 3), (3000, 16), (3000, 64), (3000, 784)):
         n = max(30, int(n * scale))
         yield f"dist, {n} points in {d}-D", "dist", rng.random((2, n, d))
@@ -124,8 +117,8 @@ def single_calls(scale):
 
 def time_call(label, name, arguments):
     calls = (functools.partial(getattr(library, name), *arguments) for library in (ot, pot_dualex))
-    theirs, ours = (timed.seconds for timed in _time_both(*calls))
-    return label, theirs, ours, theirs / ours
+    theirs, ours = (timed.seconds for timed in time_both(*calls))
+    return label, 1e3 * theirs, 1e3 * ours, theirs / ours
 
 
 def time_warm_starts(n):
@@ -141,8 +134,8 @@ def time_warm_starts(n):
         ("sinkhorn2", scaling, {"warmstart": (entropic["log_u"], entropic["log_v"])}),
     ):
         call = functools.partial(getattr(pot_dualex, name), w, w, M, **options)
-        cold, warm = (t.seconds for t in _time_both(call, functools.partial(call, **start)))
-        yield name, n, cold, warm, cold / warm
+        cold, warm = (t.seconds for t in time_both(call, functools.partial(call, **start)))
+        yield name, n, 1e3 * cold, 1e3 * warm, cold / warm
 
 
 def main():
@@ -158,14 +151,16 @@ def main():
         if workflow.__name__ in options.only
         for n in (int(size * options.scale), 30)
     ]
-    times = ("POT (s)", "ours (s)", "speed-up")
+    times = ("POT, ms", "Ours, ms", "Ratio")
     if rows:
-        print_table(("workflow", "points", *times, "difference", "warning"), rows)
+        publish("workflows", ("Workflow", "Points", *times, "Difference", "POT's warning"), rows)
     if "calls" in options.only:
-        print_table(("call", *times), [time_call(*call) for call in single_calls(options.scale)])
+        publish(
+            "calls", ("Call", *times), [time_call(*call) for call in single_calls(options.scale)]
+        )
     if "warm" in options.only:
         rows = [row for n in (200, int(2000 * options.scale)) for row in time_warm_starts(n)]
-        print_table(("call", "points", "cold (s)", "warm (s)", "speed-up"), rows)
+        publish("warm", ("Call", "Points", "Cold, ms", "Warm, ms", "Ratio"), rows)
 
 
 if __name__ == "__main__":
