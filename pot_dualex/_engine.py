@@ -1,7 +1,7 @@
 """Runs a checked problem with checked settings. Every solve of the package passes through here."""
 
 import time
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,8 +12,9 @@ from ._native import Outcome
 from ._plan import dense_plan
 from ._progress import GapBar
 from ._settings import with_time_left
-from ._spread import spread
 from ._types import SOLVED, Array, Problem, Settings
+
+_MOST_IN_A_CALL = 1 << 14  # each problem of a batch takes 600 bytes of C structs
 
 
 def solve(problem: Problem, settings: Settings, arrays: bool = True) -> list[Outcome]:
@@ -67,43 +68,76 @@ class Outcomes(NamedTuple):
     potentials: tuple[Array, Array]
 
 
+def _stack_indices(problems: Problem, pairs: tuple[Array, Array] | None) -> list[Array | None]:
+    """Each problem's place in ``a``, ``b`` and each array of the cost; None if it is shared."""
+    indices: list[Array | None] = []
+    for axes, sides in ((2, (problems.a, problems.b)), (3, problems.cost.arrays)):
+        for side, stack in enumerate(sides):
+            is_stacked = stack is not None and stack.ndim == axes
+            indices.append(
+                (pairs[side] if pairs else np.arange(len(stack))) if is_stacked else None
+            )
+    return indices
+
+
+def _member(problems: Problem, indices: list[Array | None], k: int) -> Problem:
+    stacks = zip((problems.a, problems.b, *problems.cost.arrays), indices, strict=True)
+    a, b, *arrays = (stack if index is None else stack[index[k]] for stack, index in stacks)
+    return problems._replace(a=a, b=b, cost=problems.cost._replace(arrays=tuple(arrays)))
+
+
 def solve_batch(
-    problems: Problem, settings: Settings, plans: Array | None = None, label: str = "problem {}"
+    problems: Problem,
+    settings: Settings,
+    plans: Array | None = None,
+    label: str = "problem {}",
+    arrays: bool = True,
+    pairs: tuple[Array, Array] | None = None,
 ) -> Outcomes:
     """Solve problems of one shape, spread over the cores, under one time limit.
 
-    Each of ``a``, ``b`` and a dense cost's matrix either has a leading axis with an entry for each
-    problem, or is shared. ``plans``, a C-ordered ``(count, n, m)`` array of zeros, gets the plans.
-    An error starts with ``label``, filled with the index of the problem at fault.
+    Each of ``a``, ``b``, a dense cost's matrix and the two clouds of points either has a leading
+    axis with an entry for each problem, or is shared. Or else ``pairs`` lists, for each problem,
+    an entry of the sources (weights and cloud) and one of the targets.
+
+    ``plans``, a C-ordered ``(count, n, m)`` array of zeros, gets the plans. Without ``arrays`` the
+    potentials are left empty. An error starts with ``label``, filled with the problem's index.
     """
-    cost = problems.cost
-    stacked = cost.kind == "dense" and cost.arrays[0].ndim == 3
-    lengths = [len(x) for x in problems[:2] if x is not None and x.ndim == 2]
-    count, (n, m) = len(cost.arrays[0]) if stacked else lengths[0], cost.shape
-    numbers = np.zeros((5, count))
-    status, u, v = np.full(count, "infeasible", "U16"), np.zeros((count, n)), np.zeros((count, m))
-    began = time.monotonic()
+    indices, began = _stack_indices(problems, pairs), time.monotonic()
+    count = next(len(index) for index in indices if index is not None)
+    status, figures = np.empty(count, "U16"), np.zeros((len(_native.FIGURES), count))
+    iterations = np.zeros(count, np.int64)
+    u, v = (np.zeros((count, length if arrays else 0)) for length in problems.cost.shape)
 
-    def solve_one(k: int, **control: Any) -> None:
-        a, b = (x if x is None or x.ndim == 1 else x[k] for x in problems[:2])
-        own = cost._replace(arrays=(cost.arrays[0][k],)) if stacked else cost
+    # A problem goes alone to report its progress, or if the batch refused it: `solve` then names
+    # the fault, or gets round it.
+    alone = np.ones(count, bool)
+    for first in range(0, 0 if "progress" in settings else count, _MOST_IN_A_CALL):
+        part = slice(first, first + _MOST_IN_A_CALL)
+        status[part], records = _native.solve_batch(
+            problems,
+            with_time_left(settings, began),
+            [None if index is None else index[part] for index in indices],
+            (u[part], v[part]) if arrays else None,
+            None if plans is None else plans[part],
+        )
+        figures[:, part] = [records[name] for name in _native.FIGURES]
+        iterations[part], alone[part] = records["iterations"], records["error"]
+    for k in np.flatnonzero(alone).tolist():
+        problem = _member(problems, indices, k)
         try:
-            (one,) = solve(
-                problems._replace(a=a, b=b, cost=own), with_time_left(settings, began) | control
-            )
+            (outcome,) = solve(problem, with_time_left(settings, began))
         except InfeasibleError:
-            return
-        except ValueError as error:
+            status[k] = "infeasible"
+            continue
+        except (ValueError, ArithmeticError) as error:
             raise type(error)(f"{label.format(k)}: {error}") from None
-        status[k], (u[k], v[k]) = one.status, one.potentials
-        numbers[:, k] = *one[2:6], one.iterations
+        status[k], iterations[k] = outcome.status, outcome.iterations
+        figures[:, k] = [getattr(outcome, name) for name in _native.FIGURES]
+        if arrays:
+            u[k], v[k] = outcome.potentials
         if plans is not None:
-            plans[k] = dense_plan(one.parts, own, plans.dtype)
-
-    if "progress" in settings:
-        for k in range(count):
-            solve_one(k)
-    else:
-        spread(solve_one, count, cost.shape, settings.get("threads"))
-    value, value_linear, lower_bound, error, iterations = numbers
-    return Outcomes(status, value, value_linear, lower_bound, error, iterations.astype(int), (u, v))
+            plans[k] = dense_plan(outcome.parts, problem.cost, plans.dtype)
+    figures[:, status == "infeasible"] = 0
+    value, value_linear, lower_bound, marginal_error = figures
+    return Outcomes(status, value, value_linear, lower_bound, marginal_error, iterations, (u, v))

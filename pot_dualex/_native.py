@@ -5,9 +5,11 @@ a dense cost.
 """
 
 import threading
+from collections import deque
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ._arrays import DOUBLE_PRECISION, MASS_TOLERANCES
 from ._errors import CostError, MassError, RangeError, WeightError
@@ -119,6 +121,10 @@ def _copied(pointer: Any, count: int, dtype: np.dtype[Any] = _FLOAT64) -> Array:
     return array
 
 
+def _dtype_code(array: Array) -> Any:
+    return lib.PDX_FLOAT32 if array.itemsize == 4 else lib.PDX_FLOAT64
+
+
 def _describe(target: Any, cost: CostData) -> None:
     """Fill a ``pdx_cost_input``, which is valid while ``cost`` lives."""
     target.kind = _CODES[cost.kind]
@@ -130,8 +136,8 @@ def _describe(target: Any, cost: CostData) -> None:
             target.values = ffi.from_buffer(matrix)
         else:
             target.values = ffi.cast("void *", matrix.ctypes.data)
-        target.dtype = lib.PDX_FLOAT32 if size == 4 else lib.PDX_FLOAT64
-        down, across = matrix.strides
+        target.dtype = _dtype_code(matrix)
+        down, across = matrix.strides[-2:]  # a batch has a stack of them
         target.row_stride, target.column_stride = down // size, across // size
     elif cost.kind == "sparse":
         start, columns, values = cost.arrays
@@ -140,7 +146,7 @@ def _describe(target: Any, cost: CostData) -> None:
         target.values = _doubles(values)
     elif cost.kind == "points":
         target.x, target.y = map(_doubles, cost.arrays)
-        target.dimension = cost.arrays[0].shape[1]
+        target.dimension = cost.arrays[0].shape[-1]
         target.metric = _CODES[cost.metric]
     else:
         target.shape, target.spacing = (axes.tolist() for axes in cost.arrays)
@@ -219,21 +225,86 @@ def _outcome(result: Any, shape: tuple[int, int], arrays: bool) -> Outcome:
     )
 
 
+# A solve takes a workspace out for as long as it runs, so threads and callbacks never share one.
+_idle_workspaces: deque[Any] = deque(maxlen=4)
+
+
 def solve(problem: Problem, settings: Settings, arrays: bool = True) -> list[Outcome]:
-    """Call ``pdx_solve``, or with a 2-D ``b`` ``pdx_solve_many`` on its rows."""
+    """Call ``pdx_solve_in``, or with a 2-D ``b`` ``pdx_solve_many`` on its rows."""
     posed, b, shape = _new_problem(problem), problem.b, problem.cost.shape
     chosen, _handle = _new_settings(settings, problem.precision)
-    many = b is not None and b.ndim == 2
-    results = ffi.new("pdx_result[]", len(b)) if many else ffi.new(_RESULT)
-    try:
-        if many:
+    if b is not None and b.ndim == 2:
+        results = ffi.new("pdx_result[]", len(b))
+        try:
             _check(lib.pdx_solve_many(posed, len(b), chosen, results), results[0].message)
             return [_outcome(result, shape, arrays) for result in results]
-        if code := lib.pdx_solve(posed, chosen, results):
-            _check(code, results.message)
-        return [_outcome(results, shape, arrays)]
+        finally:
+            lib.pdx_free_result(results)
+    try:
+        workspace = _idle_workspaces.pop()
+    except IndexError:
+        workspace = ffi.gc(lib.pdx_new_workspace(), lib.pdx_free_workspace)
+    result = ffi.new(_RESULT)
+    try:
+        if code := lib.pdx_solve_in(workspace, posed, chosen, result):
+            _check(code, result.message)
+        return [_outcome(result, shape, arrays)]
     finally:
-        lib.pdx_free_result(results)
+        lib.pdx_free_result(result)
+        _idle_workspaces.append(workspace)
+
+
+def _layout(struct: str, **members: DTypeLike) -> np.dtype[Any]:
+    """A dtype that shows some members of a C struct; ``__`` in a name leads into an inner one."""
+    offsets = [ffi.offsetof(struct, *name.split("__")) for name in members]
+    fields: Any = {"names": [*members], "formats": [*members.values()], "offsets": offsets}
+    layout: np.dtype[Any] = np.dtype(fields | {"itemsize": ffi.sizeof(struct)})
+    return layout
+
+
+FIGURES = ("value", "value_linear", "lower_bound", "marginal_error")
+_POINTERS = _layout(
+    "pdx_problem", **dict.fromkeys(("a", "b", "cost__values", "cost__x", "cost__y"), np.intp)
+)
+_RESULT_FIGURES = _layout(
+    "pdx_result", status=np.intc, error=np.intc, iterations=np.int64, **dict.fromkeys(FIGURES, "d")
+)
+_STATUS_NAMES = np.array([_STATUSES[code] for code in range(len(_STATUSES))])
+
+
+def solve_batch(
+    problems: Problem,
+    settings: Settings,
+    indices: list[Array | None],
+    potentials: tuple[Array, Array] | None,
+    plans: Array | None,
+) -> tuple[Array, Array]:
+    """Call ``pdx_solve_batch``, with no work in Python for each problem.
+
+    ``indices`` holds, for ``a``, ``b`` and each array of a dense cost or of points, every problem's
+    place along the leading axis; None if the array is shared. ``potentials`` and ``plans`` are
+    written. Returns the statuses, and records of the `FIGURES`, ``iterations`` and ``error``.
+    """
+    count = next(len(index) for index in indices if index is not None)
+    first = _new_problem(problems)
+    table = bytearray(ffi.buffer(first)) * count
+    pointers = np.frombuffer(table, _POINTERS)
+    of_cost = ("cost__x", "cost__y") if problems.cost.kind == "points" else ("cost__values",)
+    stacks = problems.a, problems.b, *problems.cost.arrays
+    for name, stack, index in zip(("a", "b", *of_cost), stacks, indices, strict=False):
+        if index is not None:
+            pointers[name] += index * stack.strides[0]
+    batch = ffi.new("pdx_batch *", [count, ffi.from_buffer("pdx_problem[]", table)])
+    if potentials is not None:
+        batch.u, batch.v = map(_doubles, potentials)
+    if plans is not None:
+        batch.plans, batch.dtype = ffi.from_buffer(plans), _dtype_code(plans)
+    chosen, _handle = _new_settings(settings, problems.precision)
+    results = ffi.new("pdx_result[]", count)
+    if (code := lib.pdx_solve_batch(batch, chosen, results)) == lib.PDX_ERROR_INTERRUPTED:
+        _check(code, results[0].message)
+    records = np.frombuffer(ffi.buffer(results), _RESULT_FIGURES)
+    return _STATUS_NAMES[records["status"]], records
 
 
 def _matrix_call(
@@ -251,8 +322,7 @@ def _matrix_call(
 
 def write_matrix(cost: CostData, gibbs: Gibbs | None, out: Array, threads: int = 0) -> None:
     """Fill a C-ordered float32 or float64 array with the cost, or with the Gibbs matrix."""
-    dtype = lib.PDX_FLOAT32 if out.itemsize == 4 else lib.PDX_FLOAT64
-    _matrix_call(lib.pdx_write_matrix, cost, gibbs, threads, dtype, ffi.from_buffer(out))
+    _matrix_call(lib.pdx_write_matrix, cost, gibbs, threads, _dtype_code(out), ffi.from_buffer(out))
 
 
 def apply_gibbs(cost: CostData, gibbs: Gibbs, vectors: Array, threads: int = 0) -> Array:

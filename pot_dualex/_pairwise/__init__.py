@@ -1,6 +1,7 @@
 """The distances between many histograms under one cost."""
 
 import math
+import time
 import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -9,16 +10,20 @@ from typing import Any
 import numpy as np
 
 from .. import _engine
-from .._arrays import mass_tolerance, number, thread_count
+from .._arrays import mass_tolerance, number, precision_of
 from .._costs import checked_problem, cost_data, describe_invalid_entry
 from .._errors import CostError
 from .._memory import new_matrix
 from .._settings import checked_progress, checked_settings
 from .._types import Array
-from .blocks import split
+from .blocks import Job, split
 from .engines import open_engine
 from .histograms import as_histograms, check_totals
+from .support import cloud_sizes
 from .symmetry import is_symmetric, stays_for_free
+
+_REPORTS = 64  # the fewest blocks that make a progress bar move smoothly
+_BLOCKS_PER_WORKER = 32  # so that all of them finish together
 
 
 def pairwise(
@@ -32,10 +37,13 @@ def pairwise(
     reg: float | None = None,
     tol: float = 1e-9,
     threads: int | None = None,
+    time_limit: float | None = None,
     progress: bool | Callable[[int, int], object] | None = False,
     executor: Any = None,
 ) -> Array:
-    """Compute ``transport(A[i], B[j], cost, ...).value`` for every ``i`` and ``j``.
+    r"""Compute ``transport(A[i], B[j], cost, ...).value`` for every ``i`` and ``j``.
+
+    .. math:: D_{ij} = \min \{ \langle P, C \rangle : P \ge 0,\ P 1 = A_i,\ P^\top 1 = B_j \}
 
     All the input is checked before any work starts, and a bad row is named by its index.
 
@@ -50,6 +58,10 @@ def pairwise(
         As in :func:`transport`, for each pair. The default is exact.
     threads : int, optional
         The most threads to use. With ``executor``, the threads of each solve, by default one.
+    time_limit : float, optional
+        Seconds for the whole call. A pair that is unsolved by then gets the value of a feasible
+        plan, which may be far above its distance. The call warns, and the warning's ``unsolved``
+        is a boolean matrix that marks those pairs.
     progress : bool or callable
         True shows a bar on stderr. A callable gets the number of pairs done, and their total.
     executor : concurrent.futures.Executor or distributed.Client, optional
@@ -59,13 +71,24 @@ def pairwise(
     -------
     ndarray
         Of shape ``(len(A), len(B))``, with ``inf`` where forbidden pairs of bins leave no plan.
+
+    Examples
+    --------
+    >>> from pot_dualex import Grid, pairwise
+    >>> pairwise([[1, 0, 0], [0, 0, 1], [0.5, 0.5, 0]], cost=Grid(3, "cityblock"))
+    array([[0. , 2. , 0.5],
+           [2. , 0. , 1.5],
+           [0.5, 1.5, 0. ]])
     """
-    settings = checked_settings(method, eps, rtol, reg=reg, mass_tolerance=math.inf)
+    deadline = None if time_limit is None else time.time() + number("time_limit", time_limit)
+    if threads is None and executor is not None:
+        threads = 1
+    settings = checked_settings(method, eps, rtol, threads, reg=reg, mass_tolerance=math.inf)
     if reg is not None:
         settings["tol"] = number("tol", tol)
     # What only the C core knows of the settings fails here, not in a worker.
     _engine.solve(checked_problem(None, None, cost_data([[0.0]])), settings)
-    checked_progress(progress)
+    reported = checked_progress(progress)
     data = cost_data(cost)
     if message := describe_invalid_entry("cost", data):
         raise CostError(message)
@@ -83,21 +106,29 @@ def pairwise(
         first_diagonal = int(reg is None and stays_for_free(data))
         total = (shape[0] - first_diagonal) * (shape[0] - first_diagonal + 1) // 2
 
-    done = stalled = 0
+    job = Job(data, settings, precision_of(A, B), cloud_sizes(sources, targets, data), deadline)
+    done, unsolved, limited = 0, np.zeros(shape, bool), False
     with ExitStack() as stack:
-        engine = open_engine(stack, executor, thread_count(threads), total, data, settings)
-        report = progress if callable(progress) else _bar(stack, total) if progress else None
-        for solved in engine.run(split(sources, targets, first_diagonal, engine.workers)):
-            distances[solved.rows, solved.columns] = solved.values
+        engine = None if executor is None else open_engine(stack, executor, job)
+        workers = engine.workers if engine else 0
+        count = max(_REPORTS if reported else 1, _BLOCKS_PER_WORKER * workers)
+        blocks = split(sources, targets, first_diagonal, count, job.most_rows)
+        report = progress if callable(progress) else _bar(stack, total) if reported else None
+        for solved in engine.run(blocks) if engine else map(job.solve, blocks):
+            late = solved.status == "time_limit"
+            short, limited = late | (solved.status == "stalled"), limited or bool(late.any())
+            i, j = solved.rows, solved.columns
+            distances[i, j], unsolved[i, j] = solved.values, short
             if mirrored:
-                distances[solved.columns, solved.rows] = solved.values
+                distances[j, i], unsolved[j, i] = solved.values, short
             done += len(solved.values)
-            stalled += solved.stalled
             if report:
                 report(done, total)
-    if stalled:
-        message = f"{stalled} of {total} pairs stalled short of the accuracy that was asked for"
-        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    if unsolved.any():
+        cause = "reached time_limit" if limited else "stalled"
+        warning = RuntimeWarning(f"some pairs {cause} short of the accuracy that was asked for")
+        vars(warning).update(unsolved=unsolved)  # a text that varied would be shown each time
+        warnings.warn(warning, stacklevel=2)
     return distances
 
 

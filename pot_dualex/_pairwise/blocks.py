@@ -1,21 +1,22 @@
 """Cuts the pairs into blocks, and solves one block."""
 
 import math
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .. import _engine
-from .._arrays import DOUBLE_PRECISION
-from .._errors import InfeasibleError
-from .._types import SOLVED, Array, CostData, Problem, Settings
+from .. import _engine, _native
+from .._types import Array, CostData, Problem, Settings
 from .histograms import dense_rows
+from .support import dimension, on_support
 
 _MOST_PAIRS = 1024  # in a block: enough to repay sending it to another process
-_MOST_COPIED = 1 << 22  # entries of a dense cost, for one pair
-_FEW_CELL_PAIRS = 100_000  # are quicker to compute one by one than to sweep a whole grid for
+_MOST_HELD = 1 << 23  # numbers for each side of a block
+_MOST_WRITTEN = 1 << 22  # entries of a cost that is written out once the time is up
 
 
 @dataclass
@@ -36,16 +37,17 @@ class Solved:
     rows: Array
     columns: Array
     values: Array
-    stalled: int
+    status: Array
 
 
-def split(sources: Any, targets: Any, first_diagonal: int, workers: int) -> Iterator[Block]:
-    """Blocks that hold once each pair ``(i, j)`` with ``j - i >= first_diagonal``."""
+def split(
+    sources: Any, targets: Any, first_diagonal: int, blocks: int, most_rows: int
+) -> Iterator[Block]:
+    """About ``blocks`` or more, which hold once each pair with ``j - i >= first_diagonal``."""
     n, m = sources.shape[0], targets.shape[0]
-    # Many blocks to a worker, so that all finish together and the progress bar moves.
-    pairs = max(1, min(n * m // max(64, 32 * workers), _MOST_PAIRS))
-    width = max(1, min(m, max(math.isqrt(pairs), pairs // max(n, 1))))
-    height = pairs // width
+    pairs = max(1, min(n * m // blocks, _MOST_PAIRS))
+    width = max(1, min(m, max(math.isqrt(pairs), pairs // max(n, 1)), most_rows))
+    height = min(pairs // width, most_rows)
     for top in range(0, n, height):
         some_sources = sources[top : top + height]
         for left in range(max(top + first_diagonal, 0), m, width):
@@ -55,48 +57,51 @@ def split(sources: Any, targets: Any, first_diagonal: int, workers: int) -> Iter
             yield Block(top, left, some_sources, some_targets, wanted)
 
 
-def _restricted(cost: CostData, rows: Array, columns: Array) -> CostData | None:
-    """The cost between these bins alone, where making it is cheap.
-
-    A solve drops empty bins by itself, but then reads all their costs to give them potentials.
-    """
-    shape = len(rows), len(columns)
-    if shape == cost.shape:
-        return None
-    if cost.kind == "points":
-        return cost._replace(shape=shape, arrays=(cost.arrays[0][rows], cost.arrays[1][columns]))
-    if cost.kind == "grid" and shape[0] * shape[1] <= _FEW_CELL_PAIRS:
-        axes, spacing = cost.arrays
-        places = (np.stack(np.unravel_index(cells, axes), 1) * spacing for cells in (rows, columns))
-        return CostData("points", shape, tuple(places), cost.metric)
-    if cost.kind == "dense" and shape[0] * shape[1] <= _MOST_COPIED:
-        return CostData("dense", shape, (cost.arrays[0][rows[:, None], columns],))
-    return None
-
-
 @dataclass
 class Job:
     """What all the blocks of one call share."""
 
     cost: CostData
     settings: Settings
+    precision: float
+    cloud_sizes: tuple[int, int] | None  # for `on_support`
+    deadline: float | None  # a ``time.time()``, which other processes can read too
+
+    @property
+    def most_rows(self) -> int:
+        """How many histograms of a side a block may hold, once they are dense and have clouds."""
+        cloud = max(self.cloud_sizes) * dimension(self.cost) if self.cloud_sizes else 0
+        return max(1, _MOST_HELD // (max(self.cost.shape) + cloud))
 
     def solve(self, block: Block, cancelled: Callable[[], bool] | None = None) -> Solved:
         sources, targets = dense_rows("A", block.sources), dense_rows("B", block.targets)
-        source_bins, target_bins = ([x.nonzero()[0] for x in side] for side in (sources, targets))
         rows, columns = block.wanted.nonzero()
-        solved = Solved(block.top + rows, block.left + columns, np.full(len(rows), np.inf), 0)
         settings = self.settings | {"cancelled": cancelled}
-        for k, (i, j) in enumerate(zip(rows.tolist(), columns.tolist(), strict=True)):
-            if cancelled and cancelled():
-                raise KeyboardInterrupt
-            a, b, cost = sources[i], targets[j], self.cost
-            if part := _restricted(cost, source_bins[i], target_bins[j]):
-                a, b, cost = a[source_bins[i]], b[target_bins[j]], part
-            try:
-                (outcome,) = _engine.solve(Problem(a, b, cost, DOUBLE_PRECISION), settings, False)
-            except InfeasibleError:
-                continue
-            solved.values[k] = outcome.value
-            solved.stalled += outcome.status not in SOLVED
-        return solved
+        if self.deadline is not None:
+            settings["time_limit"] = max(self.deadline - time.time(), 0.0)
+        if settings.get("time_limit") == 0 and self._finite_matrix is not None:
+            # Even stopped solves add up. The plans outer(a, b) / total are priced all at once.
+            totals = targets.sum(axis=1)
+            values = (sources @ self._finite_matrix @ (targets.T / totals))[rows, columns]
+            total = sources.sum(axis=1)[rows]
+            values -= settings.get("reg", 0.0) * total * np.log(total)  # their KL from outer(a, b)
+            status = np.full(len(rows), "time_limit")
+        else:
+            problems = Problem(sources, targets, self.cost, self.precision)
+            if self.cloud_sizes:
+                problems = on_support(problems, self.cloud_sizes)
+            batch = _engine.solve_batch(problems, settings, arrays=False, pairs=(rows, columns))
+            status = batch.status
+            values = np.where(status == "infeasible", np.inf, batch.value)
+        return Solved(block.top + rows, block.left + columns, values, status)
+
+    @cached_property
+    def _finite_matrix(self) -> Array | None:
+        """The cost as a matrix, if it forbids nothing and is small or one already."""
+        if self.cost.kind == "dense":
+            matrix = self.cost.arrays[0]
+        elif math.prod(self.cost.shape) <= _MOST_WRITTEN:
+            _native.write_matrix(self.cost, None, matrix := np.empty(self.cost.shape))
+        else:
+            return None
+        return matrix if matrix.max() < np.inf else None

@@ -1,4 +1,4 @@
-"""Runs blocks on our own threads, on an executor or on Dask."""
+"""Runs blocks on an executor or on Dask."""
 
 import os
 import sys
@@ -9,8 +9,6 @@ from contextlib import ExitStack
 from itertools import islice
 from typing import Any
 
-from .. import _native
-from .._types import CostData, Settings
 from .blocks import Block, Job, Solved
 
 _LEAST_BACKLOG = 64  # a cluster may yet grow, and an adaptive one grows by its backlog
@@ -53,25 +51,8 @@ def _finished(pending: set[Any]) -> dict[Any, Solved]:
     return {future: future.result() for future in done}
 
 
-def open_engine(
-    stack: ExitStack,
-    executor: Any,
-    threads: int,
-    pairs: int,
-    cost: CostData,
-    settings: Settings,
-) -> Engine:
-    """The engine for ``executor``, which lasts as long as ``stack``. No ``threads`` is zero."""
-    if executor is None:
-        threads = threads or _native.default_threads()
-        workers = max(1, min(threads, pairs))
-        threads //= workers
-        executor = stack.enter_context(futures.ThreadPoolExecutor(workers, "pot_dualex"))
-    else:
-        # The Executor interface does not tell its size, but most keep the standard library's name.
-        workers = getattr(executor, "_max_workers", None) or os.cpu_count() or 1
-    job = Job(cost, {**settings, "threads": threads or 1})
-
+def open_engine(stack: ExitStack, executor: Any, job: Job) -> Engine:
+    """The engine for ``executor``, which lasts as long as ``stack``."""
     distributed = sys.modules.get("distributed")
     if distributed and isinstance(executor, distributed.Client):
         from .dask import open_cluster
@@ -81,6 +62,8 @@ def open_engine(
         raise TypeError(
             f"executor must be a concurrent.futures.Executor or a Dask Client, not {executor!r}"
         )
+    # The Executor interface does not tell its size, but most keep the standard library's name.
+    workers = getattr(executor, "_max_workers", None) or os.cpu_count() or 1
     cancelled = None
     if type(executor) is futures.ThreadPoolExecutor:  # shares our memory, so a solve can be ended
         over = threading.Event()

@@ -34,16 +34,15 @@ def stored_whole(M):
 
 @pytest.fixture
 def solves(monkeypatch):
-    """The shape of each cost that is solved, after the trial solve that checks the options."""
-    shapes, solve = [], _engine.solve
+    """An entry for each pair that is solved."""
+    solved, solve_batch = [], _engine.solve_batch
 
-    def counted(problem, *options):
-        if problem.a is not None:
-            shapes.append(problem.cost.shape)
-        return solve(problem, *options)
+    def counted(*arguments, pairs, **options):
+        solved.extend(pairs[0])
+        return solve_batch(*arguments, pairs=pairs, **options)
 
-    monkeypatch.setattr(_engine, "solve", counted)
-    return shapes
+    monkeypatch.setattr(_engine, "solve_batch", counted)
+    return solved
 
 
 @pytest.mark.parametrize(
@@ -84,10 +83,18 @@ def test_blocks_cover_the_triangle_once(count, solves):
     assert len(solves) == count * (count - 1) // 2
 
 
-def test_empty_bins_are_skipped(solves):
-    A = histograms(2)
-    pairwise(A, cost=SQUARES)
-    assert solves == [tuple(np.count_nonzero(A, axis=1))]
+@pytest.mark.parametrize("reg", [None, 2.0])
+@pytest.mark.parametrize("metric", ["sqeuclidean", "cityblock"])
+@pytest.mark.parametrize("store", [np.asarray, csr_array])
+def test_few_bins_of_many(metric, store, reg):
+    rng = np.random.default_rng(0)
+    A, B = rng.random((2, 5, 80)) * (rng.random((2, 5, 80)) < np.linspace(0.1, 0.4, 5)[:, None])
+    A, B = A / A.sum(axis=1, keepdims=True), (B / B.sum(axis=1, keepdims=True))[:3]
+    places = np.indices((8, 10)).reshape(2, -1).T * [2, 0.5]
+    M = cdist(places, places, metric)
+    expected = looped(A, B, M) if reg is None else pairwise(A, B, cost=M, reg=reg)
+    for cost in (Points(places, places, metric), Grid((8, 10), metric, (2, 0.5))):
+        assert_allclose(pairwise(store(A), store(B), cost=cost, reg=reg), expected, rtol=1e-7)
 
 
 def test_histograms_as_people_have_them():
@@ -115,8 +122,33 @@ def test_entropic_includes_the_entropy_and_the_diagonal():
 
 
 def test_an_unreachable_tolerance_warns():
-    with pytest.warns(RuntimeWarning, match="of 10 pairs stalled"):
+    with pytest.warns(RuntimeWarning, match="pairs stalled") as caught:
         pairwise(histograms(4), cost=SQUARES, reg=0.3, tol=1e-300)
+    assert caught[0].message.unsolved.any()
+
+
+@pytest.mark.parametrize("reg", [None, 0.5])
+@pytest.mark.parametrize(
+    "cost", [SQUARES, Grid((3, 4)), stored_whole(SQUARES), np.where(SQUARES > 12, np.inf, SQUARES)]
+)
+def test_pairs_cut_short_by_the_time_limit_are_marked(cost, reg):
+    A = 3 * histograms(5)
+    best = pairwise(A, cost=cost, reg=reg)
+    assert_array_equal(pairwise(A, cost=cost, reg=reg, time_limit=600), best)
+    with pytest.warns(RuntimeWarning, match="time_limit") as caught:
+        early = pairwise(A, cost=cost, reg=reg, time_limit=0)
+    unsolved = caught[0].message.unsolved
+    assert np.isfinite(early).all() and (unsolved == unsolved.T).all()
+    assert_allclose(early[~unsolved], best[~unsolved], atol=1e-7)
+    assert reg or (early >= best - 1e-12).all()
+
+
+def test_a_pair_past_the_time_limit_gets_the_independent_plan():
+    a, b = 3 * histograms(2) + 0.01
+    plan = np.outer(a, b) / b.sum()
+    with pytest.warns(RuntimeWarning, match="time_limit"):
+        value = pairwise([a], [b], cost=RANDOM, reg=0.5, time_limit=0)
+    assert value == pytest.approx(np.sum(plan * (RANDOM + 0.5 * np.log(plan / np.outer(a, b)))))
 
 
 def test_no_plan_is_an_infinite_distance():
@@ -184,22 +216,22 @@ def test_the_same_bits_on_any_engine():
             assert executor.submit(abs, -1).result() == 1
 
 
-def test_ctrl_c_ends_the_running_solves(interrupted, monkeypatch):
+@pytest.mark.parametrize("threaded", [False, True])
+def test_ctrl_c_ends_the_running_solves(interrupted, monkeypatch, threaded):
     A, M = histograms(2, 600), np.random.default_rng(0).random((600, 600))
-    solve, first, endings = _engine.solve, threading.Lock(), []
+    solve_batch, first, endings = _engine.solve_batch, threading.Lock(), []
 
-    def endless(problem, settings, *options):
-        if problem.a is None:
-            return solve(problem, settings, *options)
+    def endless(*arguments, **options):
         if first.acquire(blocking=False):
             timer.start()
         try:
-            return solve(problem, settings | {"time_limit": 30.0}, *options)
+            return solve_batch(*arguments, **options)
         finally:
             endings.append(sys.exc_info()[0])
 
-    with monkeypatch.context() as patch, interrupted() as timer:
-        patch.setattr(_engine, "solve", endless)
-        pairwise(A, cost=M, method="dualex_theory", eps=1e-12, threads=2)
+    options = {"method": "dualex_theory", "eps": 1e-12, "threads": 2, "time_limit": 30}
+    with monkeypatch.context() as patch, ThreadPoolExecutor(2) as pool, interrupted() as timer:
+        patch.setattr(_engine, "solve_batch", endless)
+        pairwise(A, cost=M, executor=pool if threaded else None, **options)
     assert set(endings) == {KeyboardInterrupt}
     assert pairwise(A, cost=M)[0, 1] == pytest.approx(transport(A[0], A[1], M).value)

@@ -61,7 +61,7 @@ def _tied_value(problem: Problem, outcome: Outcome, a: Any, b: Any, style: Style
 def _values(problems: Problem, settings: Settings) -> list[float]:
     """The value for each row of ``b``."""
     try:
-        batch = _engine.solve_batch(problems, settings, label=_COLUMN)
+        batch = _engine.solve_batch(problems, settings, label=_COLUMN, arrays=False)
     except MassError as error:
         raise mismatch(error) from None
     for status in sorted(set(batch.status.tolist())):
