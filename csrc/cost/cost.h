@@ -59,6 +59,8 @@ typedef struct {
                               const int32_t *columns, int32_t m);
 
     /* The rest may be NULL. */
+    /* A whole row of float64 that already lies in memory; NULL for every row, or for none. */
+    const double *(*row_in_memory)(const pdx_cost *cost, int32_t i);
     /* Working memory for one worker's walks. */
     void *(*new_scratch)(pdx_runtime *rt, const pdx_cost *cost);
     /* What the walks need in order to skip pairs outside a window. */

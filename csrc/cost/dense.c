@@ -33,6 +33,12 @@ static double dense_entry(const pdx_cost *cost, int32_t i, int32_t j) {
     return value_at(dense, row_offset(dense, i) + column_offset(dense, j));
 }
 
+static const double *dense_row_in_memory(const pdx_cost *cost, int32_t i) {
+    const dense_cost *dense = (const dense_cost *)cost;
+    if (dense->dtype != PDX_FLOAT64 || dense->column_stride != 1 || dense->columns) return NULL;
+    return (const double *)dense->values + row_offset(dense, i);
+}
+
 static const pdx_cost *finished(pdx_runtime *rt, dense_cost dense, int32_t n, int32_t m) {
     const int64_t down = PDX_MAX(dense.row_stride, -dense.row_stride);
     const int64_t across = PDX_MAX(dense.column_stride, -dense.column_stride);
@@ -135,6 +141,7 @@ static const pdx_cost_ops dense_ops = {.entry = dense_entry,
                                        .walk = dense_walk,
                                        .transposed = dense_transposed,
                                        .subset = dense_subset,
+                                       .row_in_memory = dense_row_in_memory,
                                        .new_scratch = dense_new_scratch,
                                        .coarsen = pdx_coarsen_by_landmarks};
 

@@ -20,6 +20,9 @@ typedef struct {
     const double *u, *v;
 } pdx_transform;
 
+/* Where each row starts, with +inf for a forbidden pair: in the caller's array, or in a copy. */
+const double **pdx_whole_rows(pdx_runtime *rt, const pdx_cost *cost);
+
 /* <C, p q^T> for p, q >= 0; +inf if that product touches a forbidden pair. */
 double pdx_product_cost(pdx_runtime *rt, const pdx_cost *cost, const double *p, const double *q);
 

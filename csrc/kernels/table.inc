@@ -2,6 +2,7 @@
 #include "kernels/vector_math.h"
 
 #include "kernels/search.inc"
+#include "kernels/assignment.inc"
 #include "kernels/gibbs.inc"
 #include "kernels/array.inc"
 #include "kernels/distance.inc"
@@ -13,6 +14,7 @@
 const pdx_kernels KERNEL_TABLE = {
     .name = KERNEL_NAME,
     .search = SEARCH_KERNELS,
+    .assignment = ASSIGNMENT_KERNELS,
     .gibbs = GIBBS_KERNELS,
     .array = ARRAY_KERNELS,
     .distance = DISTANCE_KERNELS,

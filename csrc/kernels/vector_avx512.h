@@ -71,6 +71,7 @@ VECTOR vf vf_max(vf a, vf b) { return _mm512_max_ps(a, b); }
 VECTOR vf vf_if_less(vf a, vf b, vf yes, vf no) { return _mm512_mask_blend_ps(_mm512_cmp_ps_mask(a, b, _CMP_LT_OQ), no, yes); }
 VECTOR unsigned vf_less(vf a, vf b) { return _mm512_cmp_ps_mask(a, b, _CMP_LT_OQ); }
 VECTOR float vf_sum(vf a) { return _mm512_reduce_add_ps(a); }
+VECTOR float vf_least(vf a) { return _mm512_reduce_min_ps(a); }
 VECTOR vf vf_to_exponent(vf a) { return _mm512_castsi512_ps(_mm512_slli_epi32(_mm512_castps_si512(a), 23)); }
 
 VECTOR vf vf_narrow(vd low, vd high) { return _mm512_insertf32x8(_mm512_castps256_ps512(_mm512_cvtpd_ps(low)), _mm512_cvtpd_ps(high), 1); }

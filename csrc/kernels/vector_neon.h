@@ -63,6 +63,7 @@ VECTOR vf vf_max(vf a, vf b) { return vmaxq_f32(a, b); }
 VECTOR vf vf_if_less(vf a, vf b, vf yes, vf no) { return vbslq_f32(vcltq_f32(a, b), yes, no); }
 VECTOR unsigned vf_less(vf a, vf b) { return vaddvq_u32(vandq_u32(vcltq_f32(a, b), (uint32x4_t){1, 2, 4, 8})); }
 VECTOR float vf_sum(vf a) { return vaddvq_f32(a); }
+VECTOR float vf_least(vf a) { return vminvq_f32(a); }
 VECTOR vf vf_to_exponent(vf a) { return vreinterpretq_f32_u32(vshlq_n_u32(vreinterpretq_u32_f32(a), 23)); }
 
 VECTOR vf vf_narrow(vd low, vd high) { return vcvt_high_f32_f64(vcvt_f32_f64(low), high); }

@@ -77,6 +77,10 @@ VECTOR unsigned vf_less(vf a, vf b) {
     return bits;
 }
 VECTOR float vf_sum(vf a) { return (a.x[0] + a.x[2]) + (a.x[1] + a.x[3]); }
+VECTOR float vf_least(vf a) {
+    for (int k = 1; k < VF; k++) a.x[0] = a.x[k] < a.x[0] ? a.x[k] : a.x[0];
+    return a.x[0];
+}
 VECTOR vf vf_to_exponent(vf a) {
     uint32_t bits[VF];
     memcpy(bits, a.x, sizeof bits);

@@ -16,6 +16,7 @@ typedef enum {
     WIDE_POINTS,
     SQUARED_GRID,
     CITYBLOCK_GRID,
+    ASSIGNMENT,
     SAMPLE_KINDS
 } sample_kind;
 
@@ -24,8 +25,8 @@ typedef struct {
     double *matrix; /* the cost, worked out here; its finite entries are about 1 */
 } sample;
 
-static inline double *sample_weights(int count, bool with_zeros) {
-    double *weights = uniform_doubles(count, 0.5, 1), total = 0;
+static inline double *sample_weights(int count, bool equal, bool with_zeros) {
+    double *weights = uniform_doubles(count, equal ? 1 : 0.5, 1), total = 0;
     for (int k = 0; k < count; k++) total += weights[k] *= !(with_zeros && k % 7 == 3);
     for (int k = 0; k < count; k++) weights[k] *= 3 / total;
     return weights;
@@ -119,12 +120,12 @@ static inline void store_grid(sample *s, int height, int width, pdx_metric metri
 static inline sample new_sample(sample_kind kind, int side, bool with_zeros) {
     const int n = side * (side + 1), m = kind >= SQUARED_GRID ? n : side * side;
     sample s = {{.cost = {.n = n, .m = m}}, uniform_doubles(n * m, 0, 1)};
-    s.problem.a = sample_weights(n, with_zeros);
-    s.problem.b = sample_weights(m, with_zeros);
+    s.problem.a = sample_weights(n, kind == ASSIGNMENT, with_zeros);
+    s.problem.b = sample_weights(m, kind == ASSIGNMENT, with_zeros);
     if (kind == FORBIDDEN_PAIRS || kind == SPARSE) forbid_pairs(&s);
     if (kind < SPARSE) store_dense(&s, kind == COLUMN_MAJOR_FLOAT);
     if (kind == SPARSE) store_sparse(&s);
-    if (kind == FLAT_POINTS) store_points(&s, 2, PDX_SQEUCLIDEAN);
+    if (kind == FLAT_POINTS || kind == ASSIGNMENT) store_points(&s, 2, PDX_SQEUCLIDEAN);
     if (kind == WIDE_POINTS) store_points(&s, 19, PDX_EUCLIDEAN);
     if (kind == SQUARED_GRID) store_grid(&s, side, side + 1, PDX_SQEUCLIDEAN);
     if (kind == CITYBLOCK_GRID) store_grid(&s, side, side + 1, PDX_CITYBLOCK);

@@ -3,6 +3,7 @@
 
 #include "runtime/order.h"
 #include "solvers/exact/approach.h"
+#include "solvers/exact/assignment.h"
 #include "solvers/exact/guess.h"
 #include "solvers/exact/groups.h"
 #include "solvers/exact/staircase.h"
@@ -123,6 +124,12 @@ void pdx_solve_exact_from(pdx_run *run, const double *v) {
 }
 
 static void solve_as_given(pdx_run *run) {
+    double scale;
+    if (pdx_solve_assignment(run)) {
+        if (run->status == PDX_FINISHED && digits_lost(run, &scale))
+            solve_and_check(run, cold_guess(run, scale));
+        return;
+    }
     /* A poor start would cost many times the coarse problem that it saves. */
     const bool has_choice = run->problem.cost->ops->coarsen && is_large(run, LARGE_ABOVE);
     const double *start = run->settings.v && has_choice ? pdx_useful_start(run) : run->settings.v;
