@@ -26,6 +26,11 @@ def _stand_ins(name: str) -> dict[str, Any]:
     return {key.split(".")[2]: ours for key, ours in places if key.rpartition(".")[0] == name}
 
 
+def _is_view(name: str) -> bool:
+    """Whether the module of this name differs from POT's."""
+    return name == f"{_ROOT}.gromov" or bool(_stand_ins(name))
+
+
 def fall_through(namespace: dict[str, Any]) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
     """A module's ``__getattr__`` and ``__dir__``, which add the names of its twin in POT.
 
@@ -43,10 +48,12 @@ def fall_through(namespace: dict[str, Any]) -> tuple[Callable[[str], Any], Calla
         # Tools probe for private names, and `from . import _x` does too: that must not load POT.
         if not attribute.startswith("__" if name != _ROOT else "_") and attribute.isidentifier():
             child = f"{name}.{attribute}"
-            if name == _ROOT and (_is_ours(child) or _stand_ins(child)):
+            if name == _ROOT and (_is_ours(child) or _is_view(child)):
                 return importlib.import_module(child)
             if hasattr(pot(), attribute):
-                return getattr(pot(), attribute)
+                from .gromov import mended  # only now: it imports POT
+
+                return mended(getattr(pot(), attribute))
             if _pot_has(child):
                 return importlib.import_module(child)
         raise AttributeError(f"module {name!r} has no attribute {attribute!r}")
@@ -74,7 +81,7 @@ class _Importer:
     ) -> ModuleSpec | None:
         if not name.startswith(f"{_ROOT}.") or name.startswith(f"{_ROOT}._") or _is_ours(name):
             return None
-        if not _stand_ins(name) and not _pot_has(name):
+        if not _is_view(name) and not _pot_has(name):
             return None
         return importlib.util.spec_from_loader(name, self, is_package=True)  # type: ignore[arg-type]
 
@@ -83,7 +90,8 @@ class _Importer:
 
     def exec_module(self, module: ModuleType) -> None:
         name, namespace = module.__name__, vars(module)
-        if ours := _stand_ins(name):
+        if _is_view(name):
+            ours = _stand_ins(name)
             namespace.update(ours, __all__=list(ours))
             namespace["__getattr__"], namespace["__dir__"] = fall_through(namespace)
         else:

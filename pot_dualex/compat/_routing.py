@@ -6,6 +6,7 @@ import inspect
 import threading
 import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from types import FunctionType
 from typing import Any, NamedTuple, ParamSpec, Protocol, TypeVar
 
@@ -45,6 +46,9 @@ class Observer(Protocol):
 
     def handed_over(self, name: str, reason: str) -> None:
         """POT is about to answer."""
+
+    def inside_pot(self, name: str) -> AbstractContextManager[None]:
+        """Around a function that only POT has."""
 
 
 class _Thread(threading.local):

@@ -1,21 +1,103 @@
-"""Stand-ins for the steps of Gromov-Wasserstein between its exact solves.
+"""``ot.gromov``. The loops stay POT's: we mend their integer input, and speed up their steps.
 
-Its iterates mix a few exact plans, of under ``n + m`` entries each. Once the exact solves are
-fast, multiplying those as dense matrices in ``C1 @ G @ C2.T`` is most of its time.
+POT gives weights and plans the dtype of the structure matrices, which truncates them to zero if
+those hold integers. So its solvers get floats.
+
+The iterates mix a few exact plans, of under ``n + m`` entries each. Once the exact solves are
+fast, multiplying those as dense matrices in ``C1 @ G @ C2.T`` is most of the time.
 """
 
+import contextlib
+import functools
+import re
+from collections.abc import Callable, Iterator
+from types import FunctionType
 from typing import Any
 
 import numpy as np
+import ot
 from scipy.sparse import csr_array
 
+from .._autodiff.backends import library
+from . import _routing
 from ._routing import STAND_INS, original
 
+# The public modules that hold solvers of this family, and what tells those from the rest.
+_SOLVER_NAMES = {
+    "gromov": "wasserstein|barycenters|optimal_transport|divergence",
+    "partial": "gromov",
+    "solvers": "gromov",
+    "batch": "solve_gromov",
+}
 _FEWEST_ENTRIES = 128 * 128
 _DENSEST = 1 / 40
 _TENSOR_PRODUCT = "gromov._utils.tensor_product"
 _LINE_SEARCH = "gromov._gw.solve_gromov_linesearch"
 _PARTIAL_LINE_SEARCH = "gromov._partial.solve_partial_gromov_linesearch"
+
+
+def _arrays(argument: Any) -> Iterator[Any]:
+    """The argument if it is an array, or those in a list of them."""
+    for item in argument if isinstance(argument, (list, tuple)) else (argument,):
+        if (isinstance(item, np.ndarray) or library(item)) and len(item.shape):
+            yield item
+
+
+def _is_integer(array: Any) -> bool:
+    if isinstance(array, np.ndarray):
+        return array.dtype.kind in "biu"
+    return not ot.backend.get_backend(array).is_floating_point(array)
+
+
+def _as_floats(argument: Any, like: Any) -> Any:
+    """NumPy's integers become float64, and another library's take the dtype of ``like``."""
+    if not any(map(_is_integer, _arrays(argument))):
+        return argument
+    if isinstance(argument, (list, tuple)):
+        return [_as_floats(item, like) for item in argument]
+    if isinstance(argument, np.ndarray):
+        return argument.astype(np.float64)
+    backend = ot.backend.get_backend(argument)
+    return backend.from_numpy(backend.to_numpy(argument).astype(np.float64), type_as=like)
+
+
+def _on_floats(solver: Callable[..., Any], module: str) -> Callable[..., Any]:
+    @functools.wraps(solver)
+    def call(*args: Any, **kwargs: Any) -> Any:
+        arrays = [array for argument in (*args, *kwargs.values()) for array in _arrays(argument)]
+        if any(map(_is_integer, arrays)):
+            like = next((x for x in arrays if library(x) and not _is_integer(x)), None)
+            args = tuple(_as_floats(argument, like) for argument in args)
+            kwargs = {name: _as_floats(argument, like) for name, argument in kwargs.items()}
+        observer = _routing.observer
+        with observer.inside_pot(solver.__name__) if observer else contextlib.nullcontext():
+            return solver(*args, **kwargs)
+
+    call.__module__ = f"pot_dualex.{module}"  # where pickle finds it
+    return call
+
+
+def _private_name(function: Any) -> str:
+    return f"{function.__module__.removeprefix('ot.')}.{function.__name__}"
+
+
+def _mend_solvers() -> dict[str, Callable[..., Any]]:
+    solvers = {}
+    for module, pattern in _SOLVER_NAMES.items():
+        names = vars(getattr(ot, module)) if hasattr(ot, module) else {}  # older POTs lack some
+        for name, function in names.items():
+            if isinstance(function, FunctionType) and re.search(pattern, name):
+                key = _private_name(function)
+                solvers[key] = _on_floats(original(key), module)
+    return solvers
+
+
+_MENDED = _mend_solvers()
+
+
+def mended(value: Any) -> Any:
+    """Any object of POT's, or if it is a solver of this family, the one that takes integers."""
+    return _MENDED.get(_private_name(value), value) if isinstance(value, FunctionType) else value
 
 
 def _as_sparse(plan: Any, *factors: Any) -> Any:
@@ -98,6 +180,7 @@ def solve_partial_gromov_linesearch(
     return (0.0, 1, cost_G, df_G) if abs(step[2] - cost_G) <= noise else step
 
 
+STAND_INS.update(_MENDED)
 STAND_INS[_TENSOR_PRODUCT] = tensor_product
 STAND_INS[_LINE_SEARCH] = solve_gromov_linesearch
 STAND_INS[_PARTIAL_LINE_SEARCH] = solve_partial_gromov_linesearch
