@@ -3,6 +3,7 @@
 A name that is not defined here is POT's, and is imported on first use.
 """
 
+from ._barycenter import Barycenter, transport_barycenter
 from ._costs import Grid, Points
 from ._errors import InfeasibleError
 from ._pairwise import pairwise
@@ -11,8 +12,10 @@ from ._solution import Solution
 from ._transport import transport
 from ._types import Report
 from .compat import _fallthrough
+from .compat import partial as _partial  # noqa: F401  (it declares stand-ins)
 from .compat.batch import solve_batch
 from .compat.bregman import sinkhorn, sinkhorn2
+from .compat.bregman.barycenters import barycenter
 from .compat.lp import emd, emd2, emd2_lazy
 from .compat.patching import patch, unpatch
 from .compat.solvers import solve, solve_sample
@@ -21,11 +24,13 @@ from .compat.utils import dist
 __version__ = "0.1.0"
 
 __all__ = [
+    "Barycenter",
     "Grid",
     "InfeasibleError",
     "Points",
     "Report",
     "Solution",
+    "barycenter",
     "dist",
     "emd",
     "emd2",
@@ -39,6 +44,7 @@ __all__ = [
     "solve_batch",
     "solve_sample",
     "transport",
+    "transport_barycenter",
     "unpatch",
 ]
 

@@ -42,7 +42,8 @@ def solve(problem: Problem, settings: Settings, arrays: bool = True) -> list[Out
 def no_plan(problem: Problem) -> str:
     """What to say of an infeasible problem."""
     name = problem.cost_name
-    return f"no plan moves a to b without a pair that {name} forbids (infinite or missing)"
+    what = "a to b" if problem.barycenter_weights is None else "all the histograms to one"
+    return f"no plan moves {what} without a pair that {name} forbids (infinite or missing)"
 
 
 def _solve_with_bar(problem: Problem, settings: Settings, arrays: bool) -> list[Outcome]:

@@ -74,6 +74,7 @@ class Outcome(NamedTuple):
     passes: float = 0.0
     iterations: int = 0
     history: Array = np.empty(0, _REPORT)
+    barycenter: Array = _NOTHING
 
 
 class _Raised(threading.local):
@@ -225,12 +226,30 @@ def _outcome(result: Any, shape: tuple[int, int], arrays: bool) -> Outcome:
     )
 
 
+def _solve_barycenter(problem: Problem, weights: Array, settings: Settings) -> Outcome:
+    count, (n, m) = len(weights), problem.cost.shape
+    posed = ffi.new("pdx_barycenter_problem *")
+    _describe(posed.cost, problem.cost)
+    posed.count, posed.histograms, posed.weights = count, _doubles(problem.a), _doubles(weights)
+    chosen, _handle = _new_settings(settings, problem.precision)
+    result = ffi.new(_RESULT)
+    try:
+        _check(lib.pdx_solve_barycenter(posed, chosen, result), result.message)
+        outcome = _outcome(result, (count * n, count * m), arrays=True)
+        u, v = (potentials.reshape(count, -1) for potentials in outcome.potentials)
+        return outcome._replace(potentials=(u, v), barycenter=_copied(result.barycenter, m))
+    finally:
+        lib.pdx_free_result(result)
+
+
 # A solve takes a workspace out for as long as it runs, so threads and callbacks never share one.
 _idle_workspaces: deque[Any] = deque(maxlen=4)
 
 
 def solve(problem: Problem, settings: Settings, arrays: bool = True) -> list[Outcome]:
     """Call ``pdx_solve_in``, or with a 2-D ``b`` ``pdx_solve_many`` on its rows."""
+    if problem.barycenter_weights is not None:
+        return [_solve_barycenter(problem, problem.barycenter_weights, settings)]
     posed, b, shape = _new_problem(problem), problem.b, problem.cost.shape
     chosen, _handle = _new_settings(settings, problem.precision)
     if b is not None and b.ndim == 2:

@@ -72,6 +72,8 @@ class Problem(NamedTuple):
     cost: CostData
     precision: float  # the machine epsilon of the weights as they were given
     cost_name: str = "cost"  # the caller's name for the cost, in errors
+    # If set, the rows of a are histograms, these are their weights, and b is what is sought.
+    barycenter_weights: Array | None = None
 
 
 class Gibbs(NamedTuple):

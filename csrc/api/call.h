@@ -13,6 +13,10 @@ typedef struct {
     bool transposed; /* the rows, of `whole` and of the run, are the caller's columns */
 } pdx_translation;
 
+void pdx_check_settings(pdx_runtime *rt, const pdx_settings *settings);
+/* The sum of weights that are finite and not negative. It must be positive. */
+double pdx_checked_total(pdx_runtime *rt, const char *name, const double *weights, int32_t count);
+
 /* Checks the settings and the weights, and sets up a run without the lines of zero weight. With
  * `may_transpose` it picks the orientation in which the cost is read faster. */
 pdx_run pdx_import(pdx_runtime *rt, const pdx_problem *problem, const pdx_settings *settings,
@@ -23,7 +27,9 @@ void pdx_forget_empty_lines(const pdx_run *run, pdx_translation *translation);
 /* Puts the run's answer into the caller's terms, and has it certified there. Fills a zeroed result,
  * whose arrays become kept blocks of the runtime. */
 void pdx_export(pdx_run *run, const pdx_translation *translation, pdx_result *result);
-/* Both, with the solver that the settings ask for in between. */
+/* The part of that which copies the log, and takes its history. */
+void pdx_export_log(const pdx_run *run, pdx_result *result);
+/* Import and export, with the solver that the settings ask for in between. */
 void pdx_solve_one(pdx_runtime *rt, const pdx_problem *problem, const pdx_settings *settings,
                    bool figures_only, pdx_result *result);
 

@@ -97,17 +97,24 @@ static void transpose(pdx_result *result) {
     result->plan.p = own.plan.q, result->plan.q = own.plan.p;
 }
 
+void pdx_export_log(const pdx_run *run, pdx_result *result) {
+    memcpy(result->method, run->log.method, sizeof run->log.method);
+    result->passes = run->log.passes;
+    result->iterations = run->log.iterations;
+    if (run->status == PDX_INFEASIBLE) return;
+    result->history = pdx_keep(run->rt, run->log.history);
+    result->history_length = run->log.history_length;
+}
+
 void pdx_export(pdx_run *run, const pdx_translation *to, pdx_result *result) {
     pdx_runtime *rt = run->rt;
     const pdx_instance *whole = &to->whole;
     const double reg = to->settings->reg;
     result->status = run->status;
-    memcpy(result->method, run->log.method, sizeof run->log.method);
-    result->passes = run->log.passes;
-    result->iterations = run->log.iterations;
     if (run->status == PDX_INFEASIBLE) {
         pdx_survey(rt, whole->cost); /* a NaN is the better thing to report */
         result->value = result->value_linear = result->lower_bound = INFINITY;
+        pdx_export_log(run, result);
         return;
     }
 
@@ -138,6 +145,5 @@ void pdx_export(pdx_run *run, const pdx_translation *to, pdx_result *result) {
                           .value = result->value,
                           .lower_bound = result->lower_bound,
                           .marginal_error = isnan(error) ? result->marginal_error : error});
-    result->history = pdx_keep(rt, run->log.history);
-    result->history_length = run->log.history_length;
+    pdx_export_log(run, result);
 }

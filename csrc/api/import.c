@@ -8,7 +8,7 @@ static void require(pdx_runtime *rt, bool holds, const char *name, const char *r
     if (!holds) pdx_fail(rt, PDX_ERROR_ARGUMENT, "%s must be %s, not %g", name, rule, value);
 }
 
-static void check_settings(pdx_runtime *rt, const pdx_settings *s) {
+void pdx_check_settings(pdx_runtime *rt, const pdx_settings *s) {
     const struct {
         const char *name;
         double value;
@@ -39,7 +39,7 @@ static void check_settings(pdx_runtime *rt, const pdx_settings *s) {
         pdx_fail(rt, PDX_ERROR_ARGUMENT, "give both starting potentials or neither");
 }
 
-static double total_of(pdx_runtime *rt, const char *name, const double *weights, int32_t count) {
+double pdx_checked_total(pdx_runtime *rt, const char *name, const double *weights, int32_t count) {
     for (int32_t k = 0; k < count; k++)
         if (!(weights[k] >= 0 && weights[k] < (double)INFINITY))
             pdx_fail(rt, PDX_ERROR_WEIGHTS, "%s[%d] is %s: weights must be finite and not negative",
@@ -83,10 +83,10 @@ static side keep_positive(pdx_runtime *rt, const double *weights, int32_t size, 
 
 pdx_run pdx_import(pdx_runtime *rt, const pdx_problem *problem, const pdx_settings *settings,
                    bool may_transpose, pdx_translation *translation) {
-    check_settings(rt, settings);
+    pdx_check_settings(rt, settings);
     const pdx_cost *whole = pdx_open_cost(rt, &problem->cost);
-    double mass = problem->a ? total_of(rt, "a", problem->a, whole->n) : 1;
-    const double total_b = problem->b ? total_of(rt, "b", problem->b, whole->m) : mass;
+    double mass = problem->a ? pdx_checked_total(rt, "a", problem->a, whole->n) : 1;
+    const double total_b = problem->b ? pdx_checked_total(rt, "b", problem->b, whole->m) : mass;
     if (!problem->a) mass = total_b;
     if (fabs(mass - total_b) > settings->mass_tolerance * fmax(mass, total_b))
         pdx_fail(rt, PDX_ERROR_MASS, "a and b must have the same sum, not %.9g and %.9g", mass,

@@ -173,7 +173,8 @@ typedef struct {
     int64_t history_length;
     char message[PDX_MESSAGE_SIZE]; /* the cause, when the call returns an error */
     void *storage;
-    pdx_error error; /* of this problem */
+    pdx_error error;    /* of this problem */
+    double *barycenter; /* from pdx_solve_barycenter alone */
 } pdx_result;
 
 void pdx_default_settings(pdx_settings *settings);
@@ -213,6 +214,24 @@ pdx_error pdx_solve_batch(const pdx_batch *batch, const pdx_settings *settings,
  * each read of the kernel where it can. results[0] holds the message and owns all the memory. */
 pdx_error pdx_solve_many(const pdx_problem *problem, int32_t count, const pdx_settings *settings,
                          pdx_result *results);
+
+/* `count` histograms of length n, end to end, whose totals agree to mass_tolerance. */
+typedef struct {
+    pdx_cost_input cost;
+    int32_t count;
+    const double *histograms;
+    const double *weights; /* scaled to a sum of 1; NULL is equal weights */
+} pdx_barycenter_problem;
+
+/* Finds the q of length m that minimises sum_k w_k (<C, P_k> + reg sum P_k log P_k) over plans P_k
+ * from histogram k to q. Its total is the weighted geometric mean of the histograms'. Of the
+ * settings it reads reg, tol, the limits, mass_tolerance and control.
+ *
+ * The result has no plan and no value_linear. Its u and v hold `count` vectors each, with
+ * P_k = exp((u_k + v_k - C) / reg); they are -inf for a histogram of weight zero. Its marginal
+ * error is sum_k w_k |P_k' 1 - q| in l1. */
+pdx_error pdx_solve_barycenter(const pdx_barycenter_problem *problem, const pdx_settings *settings,
+                               pdx_result *result);
 
 /* In the calls below `control` may be NULL, and `message` is NULL or PDX_MESSAGE_SIZE bytes. */
 

@@ -14,7 +14,9 @@ from ._conventions import warn
 _T = TypeVar("_T")
 
 MOST_ITERATIONS = 2**62
-_UNREMARKED_MISMATCH = 1e-4  # of weights that were rounded to five digits
+UNREMARKED_MISMATCH = 1e-4  # of weights that were rounded to five digits
+_UNIT_MASS = 1 + 1e-6
+_REACHABLE = 1e-13  # the least marginal error, relative to the total
 
 
 def iteration_cap(name: str, value: Any, least: int = 1) -> int:
@@ -29,6 +31,12 @@ def threshold(name: str, value: Any) -> float:
     """The error to stop at. POT's users pass a negative one to run to the cap."""
     is_real = type(value) is float or isinstance(value, Real)
     return 0.0 if is_real and value < 0 else number(name, value)
+
+
+def relative_threshold(name: str, value: Any, mass: float) -> float:
+    """POT's threshold is absolute and ours is relative. A small total gets the stricter of them."""
+    tol = threshold(name, value)
+    return max(tol / mass, min(tol, _REACHABLE)) if mass > _UNIT_MASS else tol
 
 
 def log_weights(weights: Array) -> Array:
@@ -59,7 +67,7 @@ def with_any_totals(problem: Problem, solver: Callable[[Problem], _T]) -> tuple[
         problem = problem._replace(b=problem.b * ratio)
     result = solver(problem)
     worst = float(ratio.flat[np.abs(ratio - 1).argmax()])
-    if abs(worst - 1) > _UNREMARKED_MISMATCH:
+    if abs(worst - 1) > UNREMARKED_MISMATCH:
         warn(
             "Sinkhorn did not converge to b: a and b do not have the same sum, so b was rescaled "
             "to the total of a.",

@@ -22,13 +22,14 @@ def test_pot_is_not_imported_until_it_is_needed(python):
 def test_every_name_of_pot_is_there():
     ours = {"emd", "emd2", "emd2_lazy", "sinkhorn", "sinkhorn2", "dist", "plot"}
     ours |= {"solve", "solve_sample", "solve_batch", "lp", "bregman", "utils", "solvers", "batch"}
+    ours |= {name for name in dir(ot) if "gromov" in name} | {"partial", "barycenter"}
     for name in (name for name in dir(ot) if not name.startswith("_")):
         assert (getattr(pot_dualex, name) is getattr(ot, name)) == (name not in ours), name
     assert {"gromov", "transport"} <= set(dir(pot_dualex))
 
 
 def test_submodules_are_pots_own():
-    for name in ("gromov", "gromov._gw", "coot", "lp.solver_1d", "bregman._empirical"):
+    for name in ("da", "gromov._gw", "coot", "lp.solver_1d", "bregman._empirical"):
         module = importlib.import_module(f"pot_dualex.{name}")
         assert module is importlib.import_module(f"ot.{name}")
         assert module.__spec__.name == f"ot.{name}"

@@ -2,8 +2,6 @@
 
 #include <stdlib.h>
 
-#define LEAST_SHORTFALL 1e-6 /* weights that were once float32 can miss by less */
-
 bool pdx_has_empty_line(const pdx_run *run) {
     const int64_t mark = pdx_mark(run->rt);
     double *u = PDX_NEW(run->rt, double, run->problem.n),
@@ -17,16 +15,25 @@ bool pdx_has_empty_line(const pdx_run *run) {
     return empty;
 }
 
+static void reach_of_row(void *context, const pdx_row *row) {
+    double highest = -INFINITY;
+    for (int32_t k = 0; k < row->count; k++)
+        if (isfinite(row->cost[k])) highest = PDX_MAX(highest, row->by_column[0][k]);
+    ((double *)context)[row->index] = highest;
+}
+
+void pdx_highest_reached(pdx_runtime *rt, const pdx_cost *cost, const double *v, double *highest) {
+    pdx_sweep sweep = pdx_new_sweep(rt, cost);
+    sweep.by_column[0] = v;
+    sweep.visit = reach_of_row;
+    sweep.context = highest;
+    pdx_run_sweep(rt, cost, &sweep);
+}
+
 typedef struct {
     double height; /* a column's potential; for a row, the highest that it reaches */
     double demand; /* negative for a row */
 } line;
-
-static void reach_of_row(void *context, const pdx_row *row) {
-    line *own = (line *)context + row->index;
-    for (int32_t k = 0; k < row->count; k++)
-        if (isfinite(row->cost[k])) own->height = PDX_MAX(own->height, row->by_column[0][k]);
-}
 
 /* Highest first, and rows before the columns that they reach. */
 static int by_height(const void *left, const void *right) {
@@ -38,16 +45,14 @@ static int by_height(const void *left, const void *right) {
 bool pdx_has_starved_columns(const pdx_run *run, const double *v) {
     const int32_t n = run->problem.n, count = n + run->problem.m;
     line *lines = PDX_NEW(run->rt, line, count);
-    for (int32_t i = 0; i < n; i++) lines[i] = (line){-INFINITY, -run->problem.a[i]};
+    double *highest = PDX_NEW(run->rt, double, n);
+    pdx_highest_reached(run->rt, run->problem.cost, v, highest);
+    for (int32_t i = 0; i < n; i++) lines[i] = (line){highest[i], -run->problem.a[i]};
     for (int32_t j = 0; j < run->problem.m; j++) lines[n + j] = (line){v[j], run->problem.b[j]};
-    pdx_sweep sweep = pdx_new_sweep(run->rt, run->problem.cost);
-    sweep.by_column[0] = v;
-    sweep.visit = reach_of_row;
-    sweep.context = lines;
-    pdx_run_sweep(run->rt, run->problem.cost, &sweep);
+    pdx_free(run->rt, highest);
     qsort(lines, (size_t)count, sizeof *lines, by_height);
     double unmet = 0, most = 0;
     for (int32_t k = 0; k < count; k++) most = fmax(most, unmet += lines[k].demand);
     pdx_free(run->rt, lines);
-    return most > LEAST_SHORTFALL;
+    return most > PDX_LEAST_SHORTFALL;
 }

@@ -4,7 +4,6 @@
 #include <math.h>
 
 #define CACHED_ENTRIES 65536.0 /* up to here float32 saves no time */
-#define STORED_BYTES 2.5e8     /* for a cost that the caller does not hold in memory */
 #define BYTES_PER_LISTED 24.0  /* while the list is being made */
 #define WORK_PER_LISTED 7.0    /* against an entry of a dense float32 kernel */
 #define LISTED_PER_LINE 48.0   /* always affordable */
@@ -16,7 +15,7 @@ pdx_operator pdx_new_operator(pdx_runtime *rt, const pdx_cost *cost, double reg,
                           .gibbs = {1 / reg, PDX_ZEROS(rt, double, cost->n),
                                     pdx_alloc_filled(rt, cost->m, offset),
                                     PDX_ZEROS(rt, double, cost->n), PDX_ZEROS(rt, double, cost->m)},
-                          .stride = pdx_padded(cost->m)};
+                          .room = INFINITY, .stride = pdx_padded(cost->m)};
 }
 
 void pdx_operator_absorb(pdx_operator *op, const double *z, double reg) {
@@ -159,16 +158,19 @@ static double expected_entries(const pdx_operator *op, double depth) {
 void pdx_operator_build(pdx_operator *op, double depth, bool may_round) {
     const pdx_cost *cost = op->cost;
     const double pairs = (double)cost->n * cost->m, lines = (double)cost->n + cost->m;
-    if (cost->entries < pairs && store_listed(op, depth, cost->entries)) return;
+    const double listable = op->room / BYTES_PER_LISTED;
+    if (cost->entries < pairs && store_listed(op, depth, PDX_MIN(cost->entries, listable))) return;
 
     const bool rounds = may_round && pairs > CACHED_ENTRIES && cost->m >= 16;
     const bool separable = cost->ops->log_sum != NULL;
-    const bool fits = separable && !op->eager
-                          ? pairs <= PDX_FEW_PAIRS
-                          : cost->in_memory || pairs * (rounds ? 4 : 8) <= STORED_BYTES;
-    double budget = pairs / WORK_PER_LISTED;
+    const double bytes = pairs * (rounds ? 4 : 8);
+    const bool fits = bytes <= op->room &&
+                      (separable && !op->eager ? pairs <= PDX_FEW_PAIRS
+                                               : cost->in_memory || bytes <= PDX_STORED_BYTES);
+    double budget = PDX_MIN(pairs / WORK_PER_LISTED, listable);
     if (!cost->in_memory)
-        budget = PDX_MIN(budget, PDX_MAX(STORED_BYTES / BYTES_PER_LISTED, LISTED_PER_LINE * lines));
+        budget =
+            PDX_MIN(budget, PDX_MAX(PDX_STORED_BYTES / BYTES_PER_LISTED, LISTED_PER_LINE * lines));
     const bool may_list = pairs > CACHED_ENTRIES && cost->n > 4 * SAMPLED_ROWS &&
                           (fits || cost->cheap_windows || !separable);
     if (may_list && expected_entries(op, depth) < 0.7 * budget && store_listed(op, depth, budget))

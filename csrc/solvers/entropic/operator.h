@@ -14,6 +14,8 @@
 /* Up to here neither separable passes nor a coarser problem save time. */
 #define PDX_FEW_PAIRS 1048576.0
 
+#define PDX_STORED_BYTES 2.5e8 /* the most, for a cost that the caller does not hold in memory */
+
 typedef enum {
     PDX_COMPUTED, /* nothing is stored */
     PDX_FLOATS,
@@ -27,6 +29,7 @@ typedef struct {
     pdx_gibbs gibbs; /* s stays zero; t holds only the digits that v has no room for */
     double depth;    /* entries below exp(-depth) may be missing */
     bool eager;      /* store the kernel if it fits, even where separable passes are cheaper */
+    double room;     /* the most bytes to store, if the owner has several kernels */
     pdx_operator_form form;
     void *dense; /* rows `stride` apart */
     int64_t stride;

@@ -19,8 +19,8 @@ from .._entropic import (
     MOST_ITERATIONS,
     ErrorTable,
     iteration_cap,
+    relative_threshold,
     start_of,
-    threshold,
     warn_if_unconverged,
     with_any_totals,
 )
@@ -28,8 +28,6 @@ from .arguments import Options, Start, promoted_style, read_starts
 from .logs import log_of, log_scalings
 
 _LEAST_STAGES = 35  # of POT's epsilon scaling
-_UNIT_MASS = 1 + 1e-6
-_REACHABLE = 1e-13  # the least marginal error, relative to the total
 _BARRIER_IN_REGS = 50.0  # exp(-50) of the mass that could avoid a priced barrier crosses it
 
 
@@ -69,14 +67,10 @@ def _settings(name: str, problem: Problem, reg: Any, options: Options) -> Settin
         settings["check_period"] = min(period, 2**30)
     if plain := greedy or not options.accelerate:
         settings["accelerate"] = False
-    # stopThr is absolute and tol is relative. A small total gets the stricter of the two, unless
-    # POT's own iterates were asked for.
-    tol, mass = threshold("stopThr", options.stopThr), float(np.add.reduce(problem.a))
-    if mass > _UNIT_MASS:
-        tol = max(tol / mass, min(tol, _REACHABLE))
-    elif plain and mass > 0:
-        tol /= mass
-    settings["tol"] = tol
+    mass = float(np.add.reduce(problem.a))
+    settings["tol"] = relative_threshold("stopThr", options.stopThr, mass)
+    if plain and 0 < mass < 1:  # POT's own iterates stop where POT's do
+        settings["tol"] /= mass
     return settings
 
 

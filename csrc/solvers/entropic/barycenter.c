@@ -1,0 +1,294 @@
+/* Climbs the dual with the rows of every plan scaled exactly,
+ *
+ *     F(z) = -sum_k w_k a_k . log(K exp(z_k)),   subject to   sum_k w_k z_k = 0.
+ *
+ * At its top the column sums c_k of all the plans are equal, and are the barycenter. The classical
+ * step (iterated Bregman projections) adds to z_k the residual
+ *
+ *     r_k = sum_l w_l log c_l - log c_k,
+ *
+ * which near the top is the gradient of F in the metric w_k c_k. L-BFGS runs on these residuals:
+ * unlike the gradient, they stay nearly linear in z while a column's mass changes by orders. */
+#include "solvers/entropic/barycenter.h"
+
+#include <float.h>
+#include <string.h>
+
+#include "linalg/lbfgs.h"
+#include "linalg/line_search.h"
+#include "solvers/entropic/barycenter_plans.h"
+#include "solvers/entropic/feasibility.h"
+#include "solvers/entropic/iterate.h"
+
+#define MEMORY 5
+#define LONGEST_STEP 12.0
+#define NEGLIGIBLE_SHARE 1e-3 /* of a stage's goal: what may be left out, or be left unsettled */
+
+#define FIRST_SHARPNESS 200.0 /* the cost's range over the first stage's reg */
+#define COOLING 4.0
+#define GOAL_PER_LEVEL 10.0 /* an error left behind grows, over reg, as reg falls */
+#define PATIENCE 400        /* steps in which the error must fall by a tenth */
+#define PATIENCE_AT_ROUNDING 12
+
+/* Vectors of `size` hold a part for each plan, end to end. */
+typedef struct {
+    pdx_run *run;
+    const pdx_barycenter_instance *problem;
+    int32_t m, size;
+    pdx_plans plans;
+    pdx_scalings here, trial;
+    pdx_lbfgs lbfgs;
+    double *residual, *metric, *direction, *spare;
+    double *mean, *by_column; /* of length m: sum_k w_k c_k, and scratch */
+    double floor;             /* added to every c, so that columns without mass stay at rest */
+    double error;             /* sum_k w_k |c_k - mean| */
+    double *v, *earlier_v;    /* potentials in cost units: to start from, and of the last stage */
+} ascent;
+
+static void weighted_mean(const ascent *state, const double *parts, double *mean) {
+    memset(mean, 0, (size_t)state->m * sizeof *mean);
+    for (int32_t k = 0; k < state->problem->count; k++)
+        state->run->rt->kernels->array.axpy(state->problem->weights[k], parts + k * state->m,
+                                            state->m, mean);
+}
+
+/* Projects onto sum_k w_k parts_k = 0. */
+static void remove_mean(const ascent *state, double *parts) {
+    weighted_mean(state, parts, state->by_column);
+    for (int32_t k = 0; k < state->problem->count; k++)
+        state->run->rt->kernels->array.axpy(-1, state->by_column, state->m, parts + k * state->m);
+}
+
+static double error_against(const ascent *state, const double *q) {
+    return pdx_barycenter_error(state->problem, state->here.columns, q);
+}
+
+static void measure(ascent *state) {
+    const double *columns = state->here.columns;
+    weighted_mean(state, columns, state->mean);
+    state->error = error_against(state, state->mean);
+    for (int32_t j = 0; j < state->size; j++) state->residual[j] = 1 / (columns[j] + state->floor);
+    state->run->rt->kernels->array.log(state->residual, state->size, state->residual);
+    remove_mean(state, state->residual);
+    for (int32_t k = 0; k < state->problem->count; k++)
+        for (int32_t j = 0; j < state->m; j++)
+            state->metric[k * state->m + j] =
+                state->problem->weights[k] * (state->mean[j] + state->floor);
+}
+
+/* Of F along the direction. The mean adds nothing to it, and is there to cancel rounding. */
+static double slope_at(const ascent *state, const pdx_scalings *at) {
+    double slope = 0;
+    for (int32_t k = 0; k < state->problem->count; k++) {
+        const int32_t first = k * state->m;
+        for (int32_t j = 0; j < state->m; j++)
+            state->by_column[j] = state->mean[j] - at->columns[first + j];
+        slope += state->problem->weights[k] *
+                 state->run->rt->kernels->array.dot(state->direction + first, state->by_column,
+                                                    state->m);
+    }
+    return slope;
+}
+
+/* Shortens the step column by column, which keeps the constraint and lets no light column hold back
+ * the rest. Returns its largest entry. */
+static double clip_direction(const ascent *state) {
+    double *direction = state->direction, *reach = state->by_column, longest = 0;
+    memset(reach, 0, (size_t)state->m * sizeof *reach);
+    for (int32_t first = 0; first < state->size; first += state->m)
+        for (int32_t j = 0; j < state->m; j++)
+            reach[j] = PDX_MAX(reach[j], fabs(direction[first + j]));
+    for (int32_t j = 0; j < state->m; j++) {
+        longest = PDX_MAX(longest, reach[j]);
+        if (reach[j] <= LONGEST_STEP) continue;
+        for (int32_t at = j; at < state->size; at += state->m)
+            direction[at] *= LONGEST_STEP / reach[j];
+    }
+    return fmin(longest, LONGEST_STEP);
+}
+
+static void identity(const void *state, const double *x, double *out) {
+    memcpy(out, x, (size_t)((const ascent *)state)->size * sizeof *x);
+}
+
+static pdx_line_search aim(ascent *state) {
+    pdx_lbfgs_direction(&state->lbfgs, state->residual, state->metric,
+                        (pdx_linear_map){identity, state}, state->direction);
+    remove_mean(state, state->direction);
+    const double longest = clip_direction(state), slope = slope_at(state, &state->here);
+    if ((slope > 0 && isfinite(slope)) || !state->lbfgs.remembered)
+        return pdx_start_line_search(slope, longest);
+    pdx_lbfgs_forget(&state->lbfgs);
+    return aim(state);
+}
+
+static double trial_gain(const void *context) {
+    const ascent *state = context;
+    return pdx_plans_gain(&state->plans, &state->here, &state->trial);
+}
+
+static bool search_line(ascent *state, pdx_line_search *search) {
+    for (;;) {
+        for (int32_t j = 0; j < state->size; j++)
+            state->trial.z[j] = state->here.z[j] + search->length * state->direction[j];
+        pdx_plans_evaluate(&state->plans, &state->trial);
+        state->run->log.passes++;
+        const double slope = slope_at(state, &state->trial);
+        if (pdx_trial_rises(search, slope, trial_gain, state)) return true;
+        if (!pdx_backtrack(search, slope)) return false;
+    }
+}
+
+static void step(ascent *state) {
+    pdx_line_search search = aim(state);
+    state->run->log.iterations++;
+    if (!search_line(state, &search)) {
+        pdx_lbfgs_forget(&state->lbfgs);
+        return;
+    }
+    const pdx_scalings left = state->here;
+    state->here = state->trial;
+    state->trial = left;
+    pdx_plans_follow(&state->plans, &state->here);
+
+    double *fall = state->residual;
+    state->residual = state->spare;
+    state->spare = fall;
+    measure(state);
+    state->run->rt->kernels->array.axpy(-1, state->residual, state->size, fall);
+    pdx_lbfgs_remember(&state->lbfgs, search.length, state->direction, fall);
+}
+
+/* The geometric mean of the column sums does not depend on z_j, so it is right even in the columns
+ * that were left at rest. Plans that hardly overlap leave it no mass, and get the arithmetic one.
+ */
+static void write_barycenter(const ascent *state, double *q) {
+    const pdx_array_kernels *array = &state->run->rt->kernels->array;
+    double *logs = state->spare;
+    for (int32_t j = 0; j < state->size; j++) logs[j] = PDX_MAX(state->here.columns[j], DBL_MIN);
+    array->log(logs, state->size, logs);
+    weighted_mean(state, logs, q);
+    array->exp(q, state->m, q);
+    if (pdx_weighted_sum(q, NULL, state->m) < 0.5)
+        memcpy(q, state->mean, (size_t)state->m * sizeof *q);
+    const double total = pdx_weighted_sum(q, NULL, state->m);
+    for (int32_t j = 0; j < state->m; j++) q[j] /= total;
+}
+
+/* Farkas' lemma: with sum_k w_k d_k = 0, the plans onto any common q have sum_k w_k c_k . d_k = 0.
+ * There are none if that sum is negative even when each row goes to its highest allowed column.
+ * Potentials that diverge do so along such a d. */
+static bool is_infeasible(const ascent *state) {
+    const pdx_barycenter_instance *problem = state->problem;
+    pdx_runtime *rt = state->run->rt;
+    double *moved = state->spare, *highest = PDX_NEW(rt, double, problem->cost->n), sum = 0;
+    pdx_plans_potentials(&state->plans, &state->here, NULL, moved);
+    rt->kernels->array.axpy(-1, state->v, state->size, moved);
+    remove_mean(state, moved);
+    for (int64_t k = 0; k < problem->count; k++) {
+        pdx_highest_reached(rt, problem->cost, moved + k * state->m, highest);
+        sum += problem->weights[k] * pdx_weighted_sum(problem->histograms + k * problem->cost->n,
+                                                      highest, problem->cost->n);
+    }
+    pdx_free(rt, highest);
+    return sum < -PDX_LEAST_SHORTFALL * pdx_spread(moved, state->size);
+}
+
+static void start_stage(ascent *state, double level, double goal) {
+    const double negligible = NEGLIGIBLE_SHARE * fmin(fmax(goal, PDX_ROUNDING), 0.1);
+    pdx_plans_start(&state->plans, level, negligible, state->v, &state->here);
+    state->run->log.passes += 2;
+    state->floor = negligible / state->m;
+    pdx_lbfgs_forget(&state->lbfgs);
+    measure(state);
+}
+
+/* Climbs at one reg, from state->v, and leaves its barycenter in q. False if the run has ended. */
+static bool run_stage(ascent *state, double level, double goal, double *q) {
+    pdx_run *run = state->run;
+    const double enough = goal * (1 - 2 * NEGLIGIBLE_SHARE); /* the kernels may hide the rest */
+    double best = INFINITY;
+    bool ended = false;
+    start_stage(state, level, goal);
+    for (int64_t steps = 0, idle = 0;; steps++, idle++) {
+        pdx_record(run, NAN, state->error);
+        if (state->error <= enough) {
+            write_barycenter(state, q);
+            if (error_against(state, q) <= enough) return true;
+        }
+        if (state->error < 0.9 * best) best = state->error, idle = 0;
+        if (idle > (best < PDX_ROUNDING ? PATIENCE_AT_ROUNDING : PATIENCE)) break;
+        if ((ended = pdx_any_limit_reached(run))) break;
+        if (state->problem->range.forbidden && steps % 32 == 31 && is_infeasible(state)) {
+            run->status = PDX_INFEASIBLE;
+            return false;
+        }
+        step(state);
+    }
+    write_barycenter(state, q);
+    return !ended;
+}
+
+/* Sets the next stage's start. The potentials move almost linearly with reg, so they go `onward`
+ * times their last move. A constant in one plan's changes nothing but costs digits. */
+static void extrapolate(ascent *state, double onward) {
+    double *v = state->v;
+    pdx_plans_potentials(&state->plans, &state->here, NULL, v);
+    for (int32_t first = 0; first < state->size; first += state->m) {
+        const double constant = pdx_weighted_sum(state->mean, v + first, state->m);
+        for (int32_t j = first; j < first + state->m; j++) {
+            const double reached = v[j] - constant;
+            v[j] = reached + onward * (reached - state->earlier_v[j]);
+            state->earlier_v[j] = reached;
+        }
+    }
+    remove_mean(state, v);
+}
+
+static void anneal(ascent *state, double *q) {
+    const double reg = state->run->settings.reg, tol = state->run->settings.tol;
+    const double width = state->problem->range.most - state->problem->range.least;
+    double level = reg, earlier_level = INFINITY;
+    while (width > FIRST_SHARPNESS * level) level *= COOLING;
+    while (level > reg) {
+        const double goal = fmax(GOAL_PER_LEVEL * level / width, fmax(tol, PDX_ROUNDING));
+        const int64_t before = state->run->log.iterations;
+        if (!run_stage(state, level, goal, q)) {
+            /* The blurred q is the best there is, but it is judged at the caller's reg. */
+            extrapolate(state, 0);
+            start_stage(state, reg, tol);
+            return;
+        }
+        const bool idle = state->run->log.iterations == before;
+        const double next = fmax(reg, level / (idle ? COOLING * COOLING : COOLING));
+        extrapolate(state, (level - next) / (earlier_level - level));
+        earlier_level = level;
+        level = next;
+    }
+    run_stage(state, reg, tol, q);
+}
+
+pdx_barycenter_answer pdx_find_barycenter(pdx_run *run, const pdx_barycenter_instance *problem) {
+    pdx_runtime *rt = run->rt;
+    const int32_t m = problem->cost->m, size = problem->count * m;
+    ascent state = {run, problem, m, size, .plans = pdx_new_plans(rt, problem)};
+    state.here = pdx_new_scalings(&state.plans);
+    state.trial = pdx_new_scalings(&state.plans);
+    state.lbfgs = pdx_new_lbfgs(rt, size, MEMORY);
+    double **vectors[] = {&state.residual, &state.metric, &state.direction,
+                          &state.spare,    &state.v,      &state.earlier_v};
+    for (size_t k = 0; k < sizeof vectors / sizeof *vectors; k++)
+        *vectors[k] = PDX_ZEROS(rt, double, size);
+    state.mean = PDX_NEW(rt, double, m);
+    state.by_column = PDX_NEW(rt, double, m);
+
+    double *q = PDX_NEW(rt, double, m);
+    pdx_enter_stage(run, "lbfgs");
+    anneal(&state, q);
+
+    pdx_barycenter_answer answer = {q, state.trial.dots, state.v, state.here.columns, 0};
+    pdx_plans_potentials(&state.plans, &state.here, answer.u, answer.v);
+    for (int32_t k = 0; k < problem->count; k++)
+        answer.unseen += problem->weights[k] * pdx_plan_loss(&state.plans, &state.here, k);
+    return answer;
+}

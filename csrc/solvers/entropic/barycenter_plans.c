@@ -1,0 +1,199 @@
+#include "solvers/entropic/barycenter_plans.h"
+
+#include <float.h>
+#include <math.h>
+#include <string.h>
+
+#define USABLE_DEPTH 640.0 /* of a full kernel: a step beyond it stays in the range of float64 */
+#define SPARE_DEPTH 20.0   /* how far scalings may move before a truncated kernel is rebuilt */
+#define GRID_BYTES_PER_CELL 512.0
+#define NEGLIGIBLE_BYTES 4e6
+
+/* The bytes that one of `count` kernels may take: together they are no larger than one whole
+ * kernel, and a grid's are linear in its cells. */
+static double room_for(const pdx_cost *cost, int32_t count) {
+    if (cost->ops->log_sum) return GRID_BYTES_PER_CELL * cost->m;
+    if (count == 1) return INFINITY;
+    return fmax(fmin(8 * cost->entries, cost->in_memory ? (double)INFINITY : PDX_STORED_BYTES),
+                NEGLIGIBLE_BYTES) /
+           count;
+}
+
+static pdx_operator *new_operator(const pdx_plans *plans, const pdx_cost *cost, int32_t count) {
+    pdx_operator op = pdx_new_operator(plans->rt, cost, plans->reg, 0);
+    op.room = room_for(plans->problem->cost, count);
+    return PDX_COPY(plans->rt, pdx_operator, &op, 1);
+}
+
+pdx_plans pdx_new_plans(pdx_runtime *rt, const pdx_barycenter_instance *problem) {
+    const pdx_cost *cost = problem->cost;
+    pdx_plans plans = {rt,
+                       problem,
+                       PDX_NEW(rt, pdx_plan_kernel, problem->count),
+                       .shared = true,
+                       .reg = 1,
+                       .products = PDX_NEW(rt, pdx_product, problem->count),
+                       .x = PDX_NEW(rt, double, (int64_t)problem->count * cost->m)};
+    pdx_operator *op = new_operator(&plans, cost, 1);
+    for (int64_t k = 0; k < problem->count; k++)
+        plans.kernels[k] = (pdx_plan_kernel){op, problem->histograms + k * cost->n, NULL};
+    return plans;
+}
+
+pdx_scalings pdx_new_scalings(const pdx_plans *plans) {
+    const int64_t count = plans->problem->count;
+    const pdx_cost *cost = plans->problem->cost;
+    return (pdx_scalings){
+        PDX_ZEROS(plans->rt, double, count * cost->m), PDX_NEW(plans->rt, double, count * cost->m),
+        PDX_ZEROS(plans->rt, double, count * cost->n), PDX_NEW(plans->rt, double, count)};
+}
+
+/* Evaluates `count` plans from `first` on, which have one kernel. */
+static void evaluate_some(pdx_plans *plans, pdx_scalings *at, int32_t first, int32_t count) {
+    const int32_t n = plans->problem->cost->n, m = plans->problem->cost->m;
+    for (int64_t k = first; k < first + count; k++) {
+        const double *z = at->z + k * m;
+        double *x = plans->x + k * m, top = z[0];
+        for (int32_t j = 1; j < m; j++) top = PDX_MAX(top, z[j]);
+        for (int32_t j = 0; j < m; j++) x[j] = z[j] - top;
+        plans->rt->kernels->array.exp(x, m, x);
+        at->top[k] = top;
+        plans->products[k] = (pdx_product){x, plans->kernels[k].a, at->dots + k * n,
+                                           at->columns + k * m, .divide = true};
+    }
+    pdx_operator_apply(plans->kernels[first].op, plans->products + first, count);
+    for (int64_t j = (int64_t)first * m; j < (int64_t)(first + count) * m; j++)
+        at->columns[j] *= plans->x[j];
+    pdx_poll(plans->rt);
+}
+
+void pdx_plans_evaluate(pdx_plans *plans, pdx_scalings *at) {
+    const int32_t count = plans->problem->count, together = plans->shared ? count : 1;
+    for (int32_t k = 0; k < count; k += together) evaluate_some(plans, at, k, together);
+}
+
+/* A row lacks at most m entries, each below exp(-depth) and scaled by at most 1. */
+double pdx_plan_loss(const pdx_plans *plans, const pdx_scalings *at, int32_t k) {
+    const pdx_plan_kernel *kernel = &plans->kernels[k];
+    const pdx_cost *cost = plans->problem->cost;
+    const double *dots = at->dots + (int64_t)k * cost->n;
+    const double missing = cost->m * exp(-fmin(kernel->op->depth, USABLE_DEPTH));
+    double loss = 0;
+    for (int32_t i = 0; i < kernel->op->cost->n; i++)
+        if (kernel->a[i] > 0 && !(missing < DBL_EPSILON * dots[i]))
+            loss += dots[i] > missing ? kernel->a[i] * (missing / dots[i]) : kernel->a[i];
+    return loss;
+}
+
+static double truncated_depth(const pdx_plans *plans) {
+    return log(plans->problem->cost->m / plans->allowed_loss) + SPARE_DEPTH;
+}
+
+static void rebuild(pdx_plans *plans, pdx_scalings *at, int32_t k) {
+    pdx_operator *op = plans->kernels[k].op;
+    double *z = at->z + (int64_t)k * op->cost->m;
+    pdx_operator_absorb(op, z, plans->reg);
+    memset(z, 0, (size_t)op->cost->m * sizeof *z);
+    pdx_operator_build(op, truncated_depth(plans), false);
+    evaluate_some(plans, at, k, 1);
+}
+
+/* Gives each plan a kernel of its own, without its empty rows. */
+static void stop_sharing(pdx_plans *plans, pdx_scalings *at) {
+    pdx_runtime *rt = plans->rt;
+    const pdx_cost *cost = plans->problem->cost;
+    pdx_operator_discard(plans->kernels->op);
+    plans->shared = false;
+    for (int32_t k = 0; k < plans->problem->count; k++) {
+        const double *whole = plans->kernels[k].a;
+        int32_t *rows = PDX_NEW(rt, int32_t, cost->n), n = 0;
+        for (int32_t i = 0; i < cost->n; i++)
+            if (whole[i] > 0) rows[n++] = i;
+        double *a = PDX_NEW(rt, double, n);
+        rt->kernels->array.gather(whole, rows, n, a);
+        const pdx_cost *own =
+            n < cost->n ? cost->ops->subset(rt, cost, rows, n, NULL, cost->m) : cost;
+        plans->kernels[k] =
+            (pdx_plan_kernel){new_operator(plans, own, plans->problem->count), a, rows};
+        rebuild(plans, at, k);
+    }
+}
+
+void pdx_plans_follow(pdx_plans *plans, pdx_scalings *at) {
+    for (int32_t k = 0; k < plans->problem->count; k++) {
+        if (pdx_plan_loss(plans, at, k) <= plans->allowed_loss) continue;
+        if (plans->shared)
+            stop_sharing(plans, at);
+        else
+            rebuild(plans, at, k);
+    }
+}
+
+/* A kernel too large to store is cheaper truncated for each plan than whole for all, once that
+ * leaves out most of it. */
+static bool sharing_pays(const pdx_plans *plans) {
+    const pdx_operator *op = plans->kernels->op;
+    const pdx_range range = plans->problem->range;
+    return op->form != PDX_COMPUTED || op->cost->ops->log_sum || !op->cost->cheap_windows ||
+           range.most - range.least < plans->problem->count * truncated_depth(plans) * plans->reg;
+}
+
+void pdx_plans_start(pdx_plans *plans, double reg, double allowed_loss, const double *v,
+                     pdx_scalings *at) {
+    const int32_t count = plans->problem->count, m = plans->problem->cost->m;
+    plans->reg = reg;
+    plans->allowed_loss = allowed_loss;
+    if (plans->shared) {
+        for (int32_t j = 0; j < count * m; j++) at->z[j] = v[j] / reg;
+        plans->kernels->op->gibbs.alpha = 1 / reg;
+        pdx_operator_build(plans->kernels->op, PDX_FULL_DEPTH, false);
+        if (sharing_pays(plans))
+            pdx_plans_evaluate(plans, at);
+        else
+            stop_sharing(plans, at);
+        pdx_plans_follow(plans, at);
+        return;
+    }
+    memset(at->z, 0, (size_t)(count * m) * sizeof *at->z);
+    for (int32_t k = 0; k < count; k++) {
+        const pdx_gibbs *gibbs = &plans->kernels[k].op->gibbs;
+        memcpy(gibbs->v, v + k * m, (size_t)m * sizeof *v);
+        memset(gibbs->t, 0, (size_t)m * sizeof *v);
+        rebuild(plans, at, k);
+    }
+}
+
+double pdx_plans_gain(const pdx_plans *plans, const pdx_scalings *from, const pdx_scalings *to) {
+    const pdx_array_kernels *array = &plans->rt->kernels->array;
+    double *ratios = PDX_NEW(plans->rt, double, plans->problem->cost->n), gain = 0;
+    for (int64_t k = 0; k < plans->problem->count; k++) {
+        const int32_t n = plans->kernels[k].op->cost->n;
+        const int64_t first = k * plans->problem->cost->n;
+        for (int32_t i = 0; i < n; i++)
+            ratios[i] =
+                PDX_MAX(from->dots[first + i], DBL_MIN) / PDX_MAX(to->dots[first + i], DBL_MIN);
+        array->log(ratios, n, ratios);
+        gain += plans->problem->weights[k] *
+                (array->dot(plans->kernels[k].a, ratios, n) + from->top[k] - to->top[k]);
+    }
+    pdx_free(plans->rt, ratios);
+    return gain;
+}
+
+void pdx_plans_potentials(const pdx_plans *plans, const pdx_scalings *at, double *u, double *v) {
+    const int32_t n = plans->problem->cost->n, m = plans->problem->cost->m;
+    for (int64_t k = 0; k < plans->problem->count; k++) {
+        const pdx_plan_kernel *kernel = &plans->kernels[k];
+        const pdx_gibbs *gibbs = &kernel->op->gibbs;
+        for (int32_t j = 0; j < m; j++)
+            v[k * m + j] = gibbs->v[j] + plans->reg * (gibbs->t[j] + at->z[k * m + j]);
+        if (!u) continue;
+        for (int32_t i = 0; i < n; i++) u[k * n + i] = -INFINITY;
+        for (int32_t i = 0; i < kernel->op->cost->n; i++) {
+            /* A row too light to have forced a rebuild may be lost to its kernel. */
+            if (kernel->a[i] == 0 || !(at->dots[k * n + i] > 0)) continue;
+            const double scaling = log(kernel->a[i]) - log(at->dots[k * n + i]) - at->top[k];
+            u[k * n + (kernel->rows ? kernel->rows[i] : i)] = gibbs->u[i] + plans->reg * scaling;
+        }
+    }
+}
