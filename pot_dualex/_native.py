@@ -47,9 +47,11 @@ _STATUSES = {
         "infeasible",
     )
 }
+_KINDS = ("dense", "sparse", "points", "grid")
 _CODES = {
     name: getattr(lib, f"PDX_{name.upper()}")
-    for name in (*METHODS, *METRICS, "dense", "sparse", "points", "grid")
+    for names in (METHODS, METRICS, _KINDS, ("unbalanced", "partial", "counting"))
+    for name in names
 }
 _CODES.update(l1=lib.PDX_NORM_1, l2=lib.PDX_NORM_2, max=lib.PDX_NORM_MAX)
 _FLOAT64, _INT32 = np.dtype(np.float64), np.dtype(np.int32)
@@ -75,6 +77,7 @@ class Outcome(NamedTuple):
     iterations: int = 0
     history: Array = np.empty(0, _REPORT)
     barycenter: Array = _NOTHING
+    marginals: tuple[Array, Array] | None = None  # of an unbalanced or partial plan
 
 
 class _Raised(threading.local):
@@ -214,6 +217,7 @@ def _outcome(result: Any, shape: tuple[int, int], arrays: bool) -> Outcome:
     if not arrays:
         return Outcome(status, "", *numbers)
     n, m = shape
+    rows = result.row_sums
     return Outcome(
         status,
         ffi.string(result.method).decode(),
@@ -223,6 +227,7 @@ def _outcome(result: Any, shape: tuple[int, int], arrays: bool) -> Outcome:
         result.passes,
         result.iterations,
         _copied(result.history, result.history_length, _REPORT),
+        marginals=(_copied(rows, n), _copied(result.column_sums, m)) if rows else None,
     )
 
 

@@ -12,6 +12,8 @@ from ._costs import grid_shape
 from ._native import Outcome
 from ._types import Array, CostData
 
+_UNDERFLOW = 1e-280  # an unbalanced plan may be so light that its entries round to zero
+
 
 class Solution:
     """A transport plan, with the evidence of how good it is.
@@ -33,11 +35,15 @@ class Solution:
         self._row_sums: Array | None = None
         if cost.kind == "dense" or cost.kind == "sparse":
             n, mass = cost.shape[0], 1.0 if a is not None or b is None else b.sum()
-            self._row_sums = np.full(n, mass / n) if a is None else a.copy()
+            rows = a if outcome.marginals is None else outcome.marginals[0]
+            self._row_sums = np.full(n, mass / n) if rows is None else rows.copy()
 
     @property
     def value(self) -> float:
-        """The plan's cost. With ``reg`` it includes ``reg * sum(P * log(P / outer(a, b)))``."""
+        """The plan's cost. With ``reg`` it includes ``reg * sum(P * log(P / outer(a, b)))``.
+
+        For an unbalanced or partial problem it is the whole objective, penalties included.
+        """
         return self._outcome.value
 
     @property
@@ -64,7 +70,8 @@ class Solution:
     def potentials(self) -> tuple[Array, Array]:
         """The dual vectors ``(u, v)``, in the cost's units.
 
-        With ``reg``, ``plan[i, j] == a[i] * b[j] * exp((u[i] + v[j] - C[i, j]) / reg)``.
+        With ``reg``, ``plan[i, j] == a[i] * b[j] * exp((u[i] + v[j] - C[i, j]) / reg)``, times
+        ``reference[i, j]`` if that is a matrix.
         """
         return self._outcome.potentials
 
@@ -145,7 +152,7 @@ class Solution:
 
     def _check_cost_unchanged(self, row_sums: Array) -> None:
         assert self._row_sums is not None
-        allowed = 2 * self.marginal_error + 1e-6 * self._row_sums.sum()
+        allowed = 2 * self.marginal_error + 1e-6 * self._row_sums.sum() + _UNDERFLOW
         if not np.abs(row_sums - self._row_sums).sum() <= allowed:
             raise RuntimeError(
                 "the cost array was changed after the solve, and this plan is computed from it: "

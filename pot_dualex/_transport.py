@@ -1,12 +1,13 @@
 """The native entry point."""
 
-from typing import Any
+from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
 from . import _engine
 from ._arrays import number
 from ._costs import checked_problem, cost_data
+from ._marginals import checked_reference, fold_reference, marginal_fields, unfold_reference
 from ._settings import checked_settings, starting_potentials
 from ._solution import Solution
 from ._types import Progress
@@ -30,6 +31,9 @@ def transport(
     accelerate: bool = True,
     entropy: float | None = None,
     step: float | None = None,
+    unbalanced: float | tuple[float, float] | None = None,
+    partial: float | None = None,
+    reference: ArrayLike | Literal["counting"] | None = None,
 ) -> Solution:
     """Find the cheapest plan that moves the weights ``a`` to the weights ``b``.
 
@@ -69,6 +73,13 @@ def transport(
     entropy, step : float, optional
         For ``"mirror_prox"`` and ``"dualex"``: the weight of the regulariser's entropy, and the
         step size on a cost scaled to a range of 1.
+    unbalanced : float or pair of float, optional
+        With ``reg``, let the marginals differ from ``a`` and ``b``, at this price for each unit of
+        KL divergence; ``inf`` keeps one fixed. The totals may then differ.
+    partial : float, optional
+        With ``reg``, move only this much mass, with ``a`` and ``b`` as upper bounds.
+    reference : "counting" or array_like, optional
+        With ``reg``, the measure that the entropy is relative to, in place of ``outer(a, b)``.
 
     Returns
     -------
@@ -101,5 +112,17 @@ def transport(
     problem = checked_problem(a, b, cost_data(cost))
     if potentials_init is not None:
         settings["u"], settings["v"] = starting_potentials(potentials_init, problem.cost.shape)
-    (outcome,) = _engine.solve(problem, settings)
+    if unbalanced is not None or partial is not None or reference is not None:
+        if reg is None:
+            raise ValueError("unbalanced, partial and reference need reg")
+        if isinstance(reference, str) and reference != "counting":
+            raise ValueError(f'reference must be "counting" or a matrix, not {reference!r}')
+        settings |= marginal_fields(unbalanced, partial, counting=reference is not None)
+    if reference is None or isinstance(reference, str):
+        (outcome,) = _engine.solve(problem, settings)
+    else:
+        c = checked_reference(reference, problem.cost.shape)
+        problem = problem._replace(cost=fold_reference(problem.cost, c, settings["reg"]))
+        (folded,) = _engine.solve(problem, settings)
+        outcome = unfold_reference(folded, problem.cost, c, settings["reg"])
     return Solution(outcome, problem.cost, problem.a, problem.b)

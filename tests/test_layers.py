@@ -20,7 +20,7 @@ pot_dualex/_pairwise
 pot_dualex/_transport pot_dualex/_barycenter pot_dualex/_rounding
 pot_dualex/_solution
 pot_dualex/_autodiff pot_dualex/_state
-pot_dualex/_engine
+pot_dualex/_engine pot_dualex/_marginals
 pot_dualex/_barriers pot_dualex/_plan pot_dualex/_distances
 pot_dualex/_native pot_dualex/_costs pot_dualex/_settings pot_dualex/_progress
 pot_dualex/_arrays

@@ -2,6 +2,7 @@
 #ifndef PDX_CALL_H
 #define PDX_CALL_H
 
+#include "api/marginals.h"
 #include "solvers/run.h"
 
 /* How a run stands to the caller's problem. */
@@ -14,8 +15,6 @@ typedef struct {
 } pdx_translation;
 
 void pdx_check_settings(pdx_runtime *rt, const pdx_settings *settings);
-/* The sum of weights that are finite and not negative. It must be positive. */
-double pdx_checked_total(pdx_runtime *rt, const char *name, const double *weights, int32_t count);
 
 /* Checks the settings and the weights, and sets up a run without the lines of zero weight. With
  * `may_transpose` it picks the orientation in which the cost is read faster. */

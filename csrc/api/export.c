@@ -57,14 +57,25 @@ static pdx_plan whole_plan(pdx_runtime *rt, const pdx_translation *to, side rows
     return plan;
 }
 
+/* The potential of an empty row under its constraint, given the one that would fill it. */
+static double eased(pdx_constraint constraint, double reg, double filling, double highest) {
+    if (constraint.kind == PDX_BOUNDED && (!constraint.reference || !isfinite(filling)))
+        return fmin(filling, highest);
+    if (isfinite(filling)) return (1 - pdx_softness(constraint, reg)) * filling;
+    return -2 * PDX_EXP_FLOOR * constraint.penalty; /* no pair is allowed: exp(-u / penalty) = 0 */
+}
+
 /* Gives each row of zero weight the potential that it would have in the limit of a small weight:
  * the c-transform of v, or with reg its soft form. A potential of -inf is not yet known. */
-static void complete_rows(pdx_runtime *rt, const pdx_cost *cost, const double *b, double reg,
-                          double *u, const double *v) {
+static void complete_rows(pdx_runtime *rt, const pdx_cost *cost, pdx_constraint constraint,
+                          const double *b, double reg, double *u, const double *v) {
     const int64_t mark = pdx_mark(rt);
     int32_t *empty = PDX_NEW(rt, int32_t, cost->n), n = 0;
-    for (int32_t i = 0; i < cost->n; i++)
+    double highest = -INFINITY;
+    for (int32_t i = 0; i < cost->n; i++) {
         if (u[i] == -(double)INFINITY) empty[n++] = i;
+        highest = PDX_MAX(highest, u[i]);
+    }
     const pdx_cost *part = cost->ops->subset(rt, cost, empty, n, NULL, cost->m);
     double *found = PDX_NEW(rt, double, n);
     if (reg > 0) {
@@ -79,14 +90,14 @@ static void complete_rows(pdx_runtime *rt, const pdx_cost *cost, const double *b
     } else {
         pdx_row_transform(rt, part, v, found);
     }
-    for (int32_t k = 0; k < n; k++) u[empty[k]] = isfinite(found[k]) ? found[k] : 0;
+    for (int32_t k = 0; k < n; k++) u[empty[k]] = eased(constraint, reg, found[k], highest);
     pdx_release(rt, mark);
 }
 
 static void complete_columns(pdx_runtime *rt, const pdx_instance *whole, double reg,
                              pdx_result *result) {
-    complete_rows(rt, whole->cost->ops->transposed(rt, whole->cost), whole->a, reg, result->v,
-                  result->u);
+    complete_rows(rt, whole->cost->ops->transposed(rt, whole->cost), whole->on_columns, whole->a,
+                  reg, result->v, result->u);
 }
 
 /* Only lists, and lists with a product, come from runs that were transposed. */
@@ -131,10 +142,15 @@ void pdx_export(pdx_run *run, const pdx_translation *to, pdx_result *result) {
     /* Without reg the certificate derives every u from v. With it, both from the plan. */
     if (reg == 0 && to->columns) complete_columns(rt, whole, reg, result);
     pdx_certify(rt, whole, to->settings, &last, result);
-    if (reg > 0 && to->rows) complete_rows(rt, whole->cost, whole->b, reg, result->u, result->v);
+    if (to->settings->marginals != PDX_MATCHED) {
+        result->row_sums = last.gibbs.rows;
+        result->column_sums = last.gibbs.columns;
+    }
+    if (reg > 0 && to->rows)
+        complete_rows(rt, whole->cost, whole->on_rows, whole->b, reg, result->u, result->v);
     if (reg > 0 && to->columns) complete_columns(rt, whole, reg, result);
 
-    if (!isfinite(result->value_linear))
+    if (!isfinite(result->value_linear) || isnan(result->value))
         pdx_fail(rt, PDX_ERROR_RANGE, "the total cost overflows float64");
     if (to->transposed) transpose(result);
 

@@ -1,4 +1,4 @@
-/* From the caller's problem to a run: every check of settings and weights happens here. */
+/* From the caller's problem to a run: the settings are checked, and empty lines left out. */
 #include "api/call.h"
 
 #define LEAST_DOUBT 1e-12 /* what sums of float64 weights may be off by */
@@ -18,6 +18,9 @@ void pdx_check_settings(pdx_runtime *rt, const pdx_settings *s) {
                    {"entropy", s->entropy, false},
                    {"step", s->step, false},
                    {"weight_precision", s->weight_precision, false},
+                   {"moved_mass", s->moved_mass, false},
+                   {"penalty_a", s->penalty_a, true},
+                   {"penalty_b", s->penalty_b, true},
                    {"eps", s->eps, true},
                    {"tol", s->tol, true},
                    {"time_limit", s->time_limit, true},
@@ -35,71 +38,70 @@ void pdx_check_settings(pdx_runtime *rt, const pdx_settings *s) {
     if (s->reg > 0 && s->method != PDX_AUTO && s->method < PDX_SINKHORN)
         pdx_fail(rt, PDX_ERROR_ARGUMENT,
                  "reg needs method auto, sinkhorn, greenkhorn, apdagd or apdamd");
+    require(rt, (unsigned)s->marginals <= PDX_PARTIAL, "marginals", "a pdx_marginal_rule",
+            s->marginals);
+    require(rt,
+            (unsigned)s->reference <= (s->marginals == PDX_MATCHED ? PDX_PRODUCT : PDX_COUNTING),
+            "reference", "a pdx_reference, and PDX_PRODUCT if the marginals are balanced",
+            s->reference);
+    require(rt, s->marginals != PDX_PARTIAL || s->moved_mass > 0, "moved_mass", "positive",
+            s->moved_mass);
+    if (s->marginals != PDX_MATCHED && (s->reg == 0 || s->method > PDX_SINKHORN))
+        pdx_fail(rt, PDX_ERROR_ARGUMENT,
+                 "unbalanced and partial transport need reg, and method auto or sinkhorn");
     if (!s->u != !s->v)
         pdx_fail(rt, PDX_ERROR_ARGUMENT, "give both starting potentials or neither");
 }
 
-double pdx_checked_total(pdx_runtime *rt, const char *name, const double *weights, int32_t count) {
-    for (int32_t k = 0; k < count; k++)
-        if (!(weights[k] >= 0 && weights[k] < (double)INFINITY))
-            pdx_fail(rt, PDX_ERROR_WEIGHTS, "%s[%d] is %s: weights must be finite and not negative",
-                     name, k,
-                     isnan(weights[k]) ? "NaN"
-                     : weights[k] < 0  ? "negative"
-                                       : "infinite");
-    const double total = pdx_weighted_sum(weights, NULL, count);
-    if (total == 0) pdx_fail(rt, PDX_ERROR_WEIGHTS, "%s has no mass: every weight is zero", name);
-    if (!isfinite(total)) pdx_fail(rt, PDX_ERROR_WEIGHTS, "the total of %s overflows", name);
-    return total;
-}
-
 /* The rows or the columns. */
 typedef struct {
-    const double *whole; /* every weight, scaled to total the mass */
+    const double *whole; /* every weight, rescaled to its target */
     int32_t count;       /* of those that are positive, for which the rest holds: */
     const int32_t *index;
-    const double *unit;  /* the weight over the mass */
+    const double *unit;  /* the weight for a plan of unit mass */
     const double *start; /* the caller's potential; NULL unless all are finite */
+    pdx_constraint constraint;
 } side;
 
-static side keep_positive(pdx_runtime *rt, const double *weights, int32_t size, double total,
-                          double mass, const double *start) {
+static side keep_positive(pdx_runtime *rt, const pdx_given_side *given, int32_t size,
+                          const double *start) {
+    const double *weights = given->weights, total = given->total, target = given->target;
     int32_t *index = PDX_NEW(rt, int32_t, size), count = 0;
     double *unit = PDX_NEW(rt, double, 2 * (int64_t)size), *whole = unit + size;
     double *kept_start = start ? PDX_NEW(rt, double, size) : NULL;
     /* Totals that differ by rounding alone are equal: rescaling would only blur exact ties. */
-    const bool rescale = fabs(total - mass) > 0x1p-52 * mass;
+    const bool rescale = fabs(total - target) > 0x1p-52 * target;
     for (int32_t k = 0; k < size; k++) {
-        unit[count] = weights ? weights[k] / (rescale ? total : mass) : 1.0 / size;
+        unit[count] =
+            weights ? weights[k] / (rescale ? total : given->unit) : target / given->unit / size;
         whole[k] = 0;
-        if (unit[count] == 0) continue;
-        whole[k] = !weights ? mass / size : rescale ? unit[count] * mass : weights[k];
+        if (!(unit[count] > 0)) continue;
+        whole[k] = !weights ? target / size : rescale ? unit[count] * target : weights[k];
         if (kept_start) kept_start[count] = start[k];
         if (kept_start && !isfinite(start[k])) kept_start = NULL;
         index[count++] = k;
     }
-    return (side){whole, count, count < size ? index : NULL, unit, kept_start};
+    return (side){whole, count, count < size ? index : NULL, unit, kept_start, given->constraint};
 }
 
 pdx_run pdx_import(pdx_runtime *rt, const pdx_problem *problem, const pdx_settings *settings,
                    bool may_transpose, pdx_translation *translation) {
     pdx_check_settings(rt, settings);
     const pdx_cost *whole = pdx_open_cost(rt, &problem->cost);
-    double mass = problem->a ? pdx_checked_total(rt, "a", problem->a, whole->n) : 1;
-    const double total_b = problem->b ? pdx_checked_total(rt, "b", problem->b, whole->m) : mass;
-    if (!problem->a) mass = total_b;
-    if (fabs(mass - total_b) > settings->mass_tolerance * fmax(mass, total_b))
-        pdx_fail(rt, PDX_ERROR_MASS, "a and b must have the same sum, not %.9g and %.9g", mass,
-                 total_b);
-    const double doubt = fmax(2 * settings->weight_precision, LEAST_DOUBT) +
-                         fmin(fabs(mass - total_b) / mass, MOST_DOUBT_FROM_TOTALS);
+    pdx_given_side given[2];
+    const double mismatch = pdx_read_marginals(rt, problem, whole, settings, given);
+    const double doubt =
+        fmax(2 * settings->weight_precision, LEAST_DOUBT) + fmin(mismatch, MOST_DOUBT_FROM_TOTALS);
+    /* The mass of an unbalanced plan is the certificate's to find. */
+    const double mass = settings->marginals == PDX_MATCHED ? given[0].total : 1;
 
-    const side sides[2] = {keep_positive(rt, problem->a, whole->n, mass, mass, settings->u),
-                           keep_positive(rt, problem->b, whole->m, total_b, mass, settings->v)};
+    const side sides[2] = {keep_positive(rt, &given[0], whole->n, settings->u),
+                           keep_positive(rt, &given[1], whole->m, settings->v)};
     const bool transposed = may_transpose && whole->column_major;
     const side rows = sides[transposed], columns = sides[!transposed];
     if (transposed) whole = whole->ops->transposed(rt, whole);
-    *translation = (pdx_translation){{whole, whole->n, whole->m, rows.whole, columns.whole, doubt},
+    *translation = (pdx_translation){{whole, whole->n, whole->m, rows.whole, columns.whole, doubt,
+                                      rows.constraint, columns.constraint},
                                      settings,
                                      rows.index,
                                      columns.index,
@@ -107,13 +109,12 @@ pdx_run pdx_import(pdx_runtime *rt, const pdx_problem *problem, const pdx_settin
                                      transposed};
 
     const pdx_cost *kept =
-        rows.index || columns.index
+        (rows.index || columns.index) && rows.count && columns.count
             ? whole->ops->subset(rt, whole, rows.index, rows.count, columns.index, columns.count)
             : whole;
-    /* A NaN is an error even in a line of no weight. Without reg the certificate reads them all. */
-    if (kept != whole && settings->reg > 0) pdx_survey(rt, whole);
-    pdx_run run = pdx_new_run(
-        rt, (pdx_instance){kept, kept->n, kept->m, rows.unit, columns.unit, doubt}, settings);
+    const pdx_instance instance = {kept,         rows.count, columns.count,   rows.unit,
+                                   columns.unit, doubt,      rows.constraint, columns.constraint};
+    pdx_run run = pdx_new_run(rt, instance, settings);
     run.settings.eps /= mass;
     run.settings.u = columns.start ? rows.start : NULL;
     run.settings.v = rows.start ? columns.start : NULL;

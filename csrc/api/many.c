@@ -34,8 +34,12 @@ static void solve_many(pdx_runtime *rt, void *argument) {
         pdx_release(rt, mark);
     }
     const pdx_problem every_column = {problem->cost, problem->a, NULL};
-    pdx_group *group = pdx_new_group(
-        pdx_import(rt, &every_column, call->settings, false, &translation), call->count);
+    const pdx_run frame = pdx_import(rt, &every_column, call->settings, false, &translation);
+    pdx_survey(rt, translation.whole.cost); /* a NaN is an error even in a line of no weight */
+    /* Each b has its own bounds, and its own lines that no plan reaches. */
+    const bool alike = call->settings->marginals != PDX_PARTIAL && !translation.columns &&
+                       frame.problem.on_rows.unreachable == 0;
+    pdx_group *group = pdx_new_group(frame, alike && call->count > 1);
     for (int64_t first = 0; first < call->count; first += PDX_GROUP_SIZE) {
         const int64_t group_mark = pdx_mark(rt);
         const int size = (int)PDX_MIN(PDX_GROUP_SIZE, call->count - first);

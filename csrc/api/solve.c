@@ -62,6 +62,9 @@ void pdx_solve_one(pdx_runtime *rt, const pdx_problem *problem, const pdx_settin
     const bool exact = !entropic && (method == PDX_AUTO || method == PDX_SIMPLEX);
     pdx_translation translation;
     pdx_run run = pdx_import(rt, problem, settings, exact || method == PDX_DUALEX, &translation);
+    /* A NaN is an error even in a line of no weight. Without reg the certificate reads them all. */
+    if (entropic && !figures_only && run.problem.cost != translation.whole.cost)
+        pdx_survey(rt, translation.whole.cost);
     if (exact)
         pdx_solve_exact(&run);
     else if (method == PDX_DUALEX)

@@ -4,6 +4,8 @@
 #include <math.h>
 #include <string.h>
 
+#include "runtime/sum.h"
+
 /* Potentials that include the log scalings: u + s / alpha. */
 static double *absorbed(pdx_runtime *rt, const double *u, const double *s, double alpha,
                         int32_t count) {
@@ -27,6 +29,15 @@ static void separable_log_rows(pdx_runtime *rt, const pdx_cost *cost, const pdx_
     cost->ops->log_sum(rt, cost, gibbs->alpha, w, weighted, out);
     for (int32_t i = 0; i < cost->n; i++) out[i] += gibbs->alpha * gibbs->u[i] + gibbs->s[i];
     pdx_free(rt, w);
+}
+
+double pdx_separable_cost(pdx_runtime *rt, const pdx_cost *cost, const pdx_gibbs *gibbs) {
+    double *by_row = PDX_NEW(rt, double, cost->n);
+    separable_log_rows(rt, cost, gibbs, true, by_row);
+    rt->kernels->array.exp(by_row, cost->n, by_row);
+    const double paid = pdx_weighted_sum(by_row, NULL, cost->n);
+    pdx_free(rt, by_row);
+    return paid;
 }
 
 typedef struct {
@@ -62,14 +73,12 @@ void pdx_gibbs_sums(pdx_runtime *rt, const pdx_cost *cost, const pdx_gibbs *gibb
                     double *row_sums, double *column_sums, double *paid) {
     const int64_t mark = pdx_mark(rt);
     const pdx_array_kernels *array = &rt->kernels->array;
-    double *paid_by_row = PDX_ZEROS(rt, double, cost->n);
     if (cost->ops->log_sum) {
         pdx_gibbs_log_rows(rt, cost, gibbs, row_sums);
         pdx_gibbs_log_columns(rt, cost, gibbs, column_sums);
         array->exp(row_sums, cost->n, row_sums);
         array->exp(column_sums, cost->m, column_sums);
-        if (paid) separable_log_rows(rt, cost, gibbs, true, paid_by_row);
-        if (paid) array->exp(paid_by_row, cost->n, paid_by_row);
+        if (paid) *paid = pdx_separable_cost(rt, cost, gibbs);
     } else {
         pdx_sweep sweep = pdx_new_sweep(rt, cost);
         pdx_window window;
@@ -77,7 +86,7 @@ void pdx_gibbs_sums(pdx_runtime *rt, const pdx_cost *cost, const pdx_gibbs *gibb
             window = pdx_gibbs_window(rt, cost, gibbs, log_floor);
             sweep.window = &window;
         }
-        gibbs_pass pass = {rt->kernels, gibbs, row_sums, paid_by_row,
+        gibbs_pass pass = {rt->kernels, gibbs, row_sums, PDX_ZEROS(rt, double, cost->n),
                            .stride = pdx_padded(cost->m)};
         pass.by_chunk = PDX_ZEROS(rt, double, sweep.chunks *pass.stride);
         sweep.visit = sum_row;
@@ -85,9 +94,8 @@ void pdx_gibbs_sums(pdx_runtime *rt, const pdx_cost *cost, const pdx_gibbs *gibb
         memcpy(column_sums, pass.by_chunk, (size_t)cost->m * sizeof *column_sums);
         for (int chunk = 1; chunk < sweep.chunks; chunk++)
             array->axpy(1, pass.by_chunk + chunk * pass.stride, cost->m, column_sums);
+        if (paid) *paid = pdx_weighted_sum(pass.paid_by_row, NULL, cost->n);
     }
-    if (paid) *paid = 0;
-    for (int32_t i = 0; paid && i < cost->n; i++) *paid += paid_by_row[i];
     pdx_release(rt, mark);
 }
 

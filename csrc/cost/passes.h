@@ -33,6 +33,8 @@ double pdx_product_cost(pdx_runtime *rt, const pdx_cost *cost, const double *p, 
  * cost. Entries below exp(log_floor) may be left out. Entries stop growing at exp(PDX_EXP_CAP). */
 void pdx_gibbs_sums(pdx_runtime *rt, const pdx_cost *cost, const pdx_gibbs *gibbs, double log_floor,
                     double *row_sums, double *column_sums, double *paid);
+/* That inner product alone, for a cost with separable passes. */
+double pdx_separable_cost(pdx_runtime *rt, const pdx_cost *cost, const pdx_gibbs *gibbs);
 /* The logarithms of its row or column sums, which neither overflow nor underflow. */
 void pdx_gibbs_log_rows(pdx_runtime *rt, const pdx_cost *cost, const pdx_gibbs *gibbs, double *out);
 void pdx_gibbs_log_columns(pdx_runtime *rt, const pdx_cost *cost, const pdx_gibbs *gibbs,

@@ -72,6 +72,19 @@ typedef enum {
     PDX_NORM_MAX /* Greenkhorn then also picks its line by this, and not by divergence */
 } pdx_norm;
 
+/* What an entropic problem asks of the plan's marginals. */
+typedef enum {
+    PDX_MATCHED = 0, /* they are a and b */
+    PDX_UNBALANCED,  /* each may differ, at its penalty times the KL divergence */
+    PDX_PARTIAL      /* they are at most a and b, and total moved_mass */
+} pdx_marginal_rule;
+
+/* The measure R in an unbalanced or partial problem's entropy. */
+typedef enum {
+    PDX_PRODUCT = 0, /* R = a b', and the term is reg sum (P log(P / R) - P + R) */
+    PDX_COUNTING     /* R = 1, and the term is reg sum (P log P - P) */
+} pdx_reference;
+
 /* An n x m cost. An entry of +inf forbids its pair. */
 typedef struct {
     pdx_cost_kind kind;
@@ -138,6 +151,10 @@ typedef struct {
     pdx_norm norm;          /* entropic: of tol, and of every marginal error that is reported */
     int check_period;       /* plain iterates: test tol after iteration 1, 1 + this...; 0 is each */
     double weight_precision; /* the relative rounding in a and b, as FLT_EPSILON; 0 for float64 */
+    pdx_marginal_rule marginals; /* any but PDX_MATCHED needs reg, and method auto or sinkhorn */
+    double penalty_a, penalty_b; /* unbalanced: +inf keeps that marginal fixed */
+    double moved_mass;           /* partial */
+    pdx_reference reference;
 } pdx_settings;
 
 /* The matrix exp(((v_j - C_ij) + u_i) alpha + s_i + t_j), evaluated in that order. Potentials u, v
@@ -173,8 +190,9 @@ typedef struct {
     int64_t history_length;
     char message[PDX_MESSAGE_SIZE]; /* the cause, when the call returns an error */
     void *storage;
-    pdx_error error;    /* of this problem */
-    double *barycenter; /* from pdx_solve_barycenter alone */
+    pdx_error error;                /* of this problem */
+    double *barycenter;             /* from pdx_solve_barycenter alone */
+    double *row_sums, *column_sums; /* of an unbalanced or partial plan; else NULL */
 } pdx_result;
 
 void pdx_default_settings(pdx_settings *settings);

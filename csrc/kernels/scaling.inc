@@ -1,11 +1,5 @@
 /* pdx_scaling_kernels. */
 
-VECTOR double product_weight(const pdx_product *product, int64_t i, double dot) {
-    product->dots[i] = dot;
-    if (!product->divide) return product->weights[i] * dot;
-    return dot > 0 ? product->weights[i] / dot : 0;
-}
-
 VECTOR void load_entries(const void *k, bool narrow, int64_t at, int live, vd *low, vd *high) {
     if (narrow) {
         const vf both = vf_load((const float *)k + at, live, 0);
@@ -58,9 +52,10 @@ VECTOR void product_block(dense_rows rows, int64_t i, int cached, int fresh,
         if (cached && rows.squared) add_to(squares + j, live, square_low, square_high);
     });
     for (int r = 0; r < fresh; r++) {
-        const double dot = vd_sum(dots[r]), weight = product_weight(product, i + r, dot);
+        const double dot = product->dots[i + r] = vd_sum(dots[r]);
+        const double weight = pdx_row_weight(product, i + r, dot);
         w[r] = vd_set(weight);
-        if (rows.squared) square_w[r] = vd_set(dot > 0 ? weight / dot : 0);
+        if (rows.squared) square_w[r] = vd_set(pdx_square_weight(product, i + r, dot, weight));
     }
 }
 
@@ -70,7 +65,11 @@ VECTOR void product_rows(dense_rows rows, int32_t height, const pdx_product *pro
     };
     vd w[BLOCK], square_w[BLOCK];
     int64_t i = 0;
-    if (height >= BLOCK) {
+    if (!product->sums) {
+        for (; i + BLOCK <= height; i += BLOCK)
+            product_block(rows, i, 0, BLOCK, product, w, square_w);
+        for (; i < height; i++) product_block(rows, i, 0, 1, product, w, square_w);
+    } else if (height >= BLOCK) {
         product_block(rows, 0, 0, BLOCK, product, w, square_w);
         for (i = BLOCK; i + BLOCK <= height; i += BLOCK)
             product_block(rows, i, BLOCK, BLOCK, product, w, square_w);
@@ -109,14 +108,42 @@ KERNEL void product_listed(const int64_t *start, const int32_t *columns, const d
         FOR_LANES(count, VD, {
             dot = vd_fma(vd_load(entries + j, live, 0), vd_gather(product.x, at + j, live), dot);
         });
-        const double total = vd_sum(dot), w = product_weight(&product, i, total);
+        const double total = product.dots[i] = vd_sum(dot);
+        if (!product.sums) continue;
+        const double w = pdx_row_weight(&product, i, total);
         for (int64_t j = 0; j < count; j++) product.sums[at[j]] += w * entries[j];
-        if (!product.squares || !(total > 0)) continue;
-        const double square_w = w / total;
+        if (!product.squares) continue;
+        const double square_w = pdx_square_weight(&product, i, total, w);
         for (int64_t j = 0; j < count; j++)
             product.squares[at[j]] += entries[j] * square_w * entries[j];
     }
 }
 
+KERNEL double priced_dot(const double *k, const double *x, const double *c, int32_t count,
+                         double *paid) {
+    vd dot[2] = {vd_set(0), vd_set(0)}, cost[2] = {vd_set(0), vd_set(0)};
+    FOR_LANES(count, 2 * VD, {
+        for (int h = 0; h < 2; h++) {
+            const int64_t at = j + h * VD;
+            const vd mass =
+                vd_mul(vd_load(k + at, live - h * VD, 0), vd_load(x + at, live - h * VD, 0));
+            const vd finite =
+                vd_min(vd_load(c + at, live - h * VD, 0), vd_set(0x1.fffffffffffffp1023));
+            dot[h] = vd_add(dot[h], mass);
+            cost[h] = vd_fma(mass, finite, cost[h]);
+        }
+    });
+    *paid = vd_sum(vd_add(cost[0], cost[1]));
+    return vd_sum(vd_add(dot[0], dot[1]));
+}
+
+KERNEL void add_squares(double weight, const double *k, int32_t count, double *squares) {
+    FOR_LANES(count, VD, {
+        const vd entry = vd_load(k + j, live, 0);
+        vd_store(squares + j, live,
+                 vd_fma(vd_mul(entry, vd_set(weight)), entry, vd_load(squares + j, live, 0)));
+    });
+}
+
 #define SCALING_KERNELS                                                                            \
-    { product_floats, product_doubles, product_listed }
+    { product_floats, product_doubles, product_listed, priced_dot, add_squares }

@@ -34,6 +34,7 @@ int pdx_conjugate_gradients(pdx_runtime *rt, const pdx_linear_system *system, co
         array->axpy(length, direction, size, solution);
         array->axpy(-length, image, size, residual);
         pdx_poll(rt);
+        if (system->deadline > 0 && pdx_elapsed(rt) >= system->deadline) break;
     }
     pdx_release(rt, mark);
     return products;

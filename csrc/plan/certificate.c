@@ -3,6 +3,8 @@
 #include <math.h>
 #include <string.h>
 
+#include "plan/relaxed.h"
+
 /* The sums over a plan's entries P_ij that the proof needs. */
 typedef struct {
     pdx_marginals sums;
@@ -73,18 +75,13 @@ static void add_factor(pdx_runtime *rt, const pdx_instance *problem, const pdx_r
 }
 
 /* How far both marginals are from the weights, relative to the mass. */
-static double marginal_error(const pdx_instance *problem, pdx_marginals sums, double mass,
-                             pdx_norm norm) {
-    double error = 0;
-    for (int32_t i = 0, j = -problem->n; j < problem->m; i++, j++) {
-        const double miss =
-            fabs(j < 0 ? sums.rows[i] - problem->a[i] : sums.columns[j] - problem->b[j]) / mass;
-        if (norm == PDX_NORM_MAX)
-            error = miss > error || isnan(miss) ? miss : error;
-        else
-            error += norm == PDX_NORM_2 ? miss * miss : miss;
-    }
-    return norm == PDX_NORM_2 ? sqrt(error) : error;
+static double marginal_error(pdx_runtime *rt, const pdx_instance *problem, pdx_marginals sums,
+                             double mass, pdx_norm norm) {
+    const int32_t n = problem->n, m = problem->m;
+    double *misses = PDX_NEW(rt, double, n + m);
+    for (int32_t i = 0; i < n; i++) misses[i] = (sums.rows[i] - problem->a[i]) / mass;
+    for (int32_t j = 0; j < m; j++) misses[n + j] = (sums.columns[j] - problem->b[j]) / mass;
+    return pdx_vector_norm(norm, misses, n + m);
 }
 
 /* u_i = min_j C_ij - v_j, so that u_i + v_j <= C_ij for every pair, whatever v is. */
@@ -115,7 +112,7 @@ static void certify_linear(pdx_runtime *rt, const pdx_instance *problem,
 
     const double value = total.sums.transport_cost;
     const double dual = pdx_dual_objective(problem, result->u, result->v);
-    const double error = marginal_error(problem, total.sums, mass, PDX_NORM_1);
+    const double error = marginal_error(rt, problem, total.sums, mass, PDX_NORM_1);
     result->value = result->value_linear = value;
     /* The second is the dual objective at the plan's own marginals: the bound holds for both. */
     result->lower_bound = fmin(dual, value - total.slackness);
@@ -144,14 +141,20 @@ static void certify_entropic(pdx_runtime *rt, const pdx_instance *problem,
                              pdx_result *result) {
     const pdx_gibbs *gibbs = &result->plan.gibbs;
     const double reg = settings->reg, *a = problem->a, *b = problem->b;
+    const pdx_marginals sums =
+        last->gibbs.rows ? last->gibbs : gibbs_marginals(rt, problem->cost, gibbs);
+    if (settings->marginals != PDX_MATCHED) {
+        if (pdx_measure_relaxed(rt, problem, settings, sums, result) <= settings->tol)
+            result->status = PDX_CONVERGED;
+        return;
+    }
+
     for (int32_t i = 0; i < problem->n; i++)
         if (a[i] > 0) result->u[i] = gibbs->u[i] + reg * (gibbs->s[i] - log(a[i]));
     for (int32_t j = 0; j < problem->m; j++)
         if (b[j] > 0) result->v[j] = gibbs->v[j] + reg * (gibbs->t[j] - log(b[j]));
-    const pdx_marginals sums =
-        last->gibbs.rows ? last->gibbs : gibbs_marginals(rt, problem->cost, gibbs);
 
-    const double error = marginal_error(problem, sums, mass, settings->norm);
+    const double error = marginal_error(rt, problem, sums, mass, settings->norm);
     result->value = potential_energy(problem, sums, result);
     result->value_linear = sums.transport_cost;
     result->lower_bound = pdx_dual_objective(problem, result->u, result->v) -

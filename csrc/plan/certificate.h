@@ -26,7 +26,8 @@ typedef struct {
 /* Reads the result's plan, and without reg its v. Writes its potentials, both bounds and the
  * marginal error. Raises the status if they earn it, and else leaves it as it is.
  *
- * With reg the potentials follow from the plan, and those of empty lines are not written. */
+ * With reg the potentials follow from the plan, and those of empty lines are not written. An
+ * unbalanced or partial plan comes with unit mass, and is given its true mass here. */
 void pdx_certify(pdx_runtime *rt, const pdx_instance *problem, const pdx_settings *settings,
                  const pdx_last_pass *last, pdx_result *result);
 

@@ -5,6 +5,7 @@
 #define PDX_INSTANCE_H
 
 #include "cost/passes.h"
+#include "plan/constraint.h"
 #include "runtime/sum.h"
 
 typedef struct {
@@ -14,6 +15,7 @@ typedef struct {
     /* The share of the mass that forbidden pairs may strand merely because the weights were
      * rounded. A problem is infeasible only if it strands more. */
     double mass_doubt;
+    pdx_constraint on_rows, on_columns; /* both fixed, unless the problem is entropic */
 } pdx_instance;
 
 /* a.u + b.v, to which a line of zero weight adds nothing. */

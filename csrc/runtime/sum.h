@@ -2,7 +2,7 @@
 #ifndef PDX_SUM_H
 #define PDX_SUM_H
 
-#include <stdint.h>
+#include "include/pot_dualex.h"
 
 typedef struct {
     double rounded, lost;
@@ -18,5 +18,7 @@ static inline double pdx_total(pdx_sum sum) { return sum.rounded + sum.lost; }
 
 /* Such a sum of products. A zero weight adds zero whatever its value; NULL values are all 1. */
 double pdx_weighted_sum(const double *weights, const double *values, int64_t count);
+/* NaN if any entry is. */
+double pdx_vector_norm(pdx_norm norm, const double *x, int64_t count);
 
 #endif

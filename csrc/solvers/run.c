@@ -37,6 +37,13 @@ pdx_instance pdx_merge_lines(pdx_runtime *rt, const pdx_instance *problem,
     merged.m = groups->cost->m;
     merged.a = group_totals(rt, problem->a, groups->row_group, problem->n, merged.n);
     merged.b = group_totals(rt, problem->b, groups->column_group, problem->m, merged.m);
+    const double *of_rows = problem->on_rows.reference, *of_columns = problem->on_columns.reference;
+    if (of_rows)
+        merged.on_rows.reference =
+            group_totals(rt, of_rows, groups->row_group, problem->n, merged.n);
+    if (of_columns)
+        merged.on_columns.reference =
+            group_totals(rt, of_columns, groups->column_group, problem->m, merged.m);
     return merged;
 }
 

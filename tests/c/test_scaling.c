@@ -51,7 +51,7 @@ static void check_product(form stored, int rows, int count, bool divide, bool sq
     long double expected_sums[LONGEST], expected_squares[LONGEST];
     for (int j = 0; j < count; j++) expected_sums[j] = sums[j], expected_squares[j] = squares[j];
     apply(stored, k, rows, count, stride,
-          &(pdx_product){x, weights, dots, sums, divide, squared ? squares : NULL});
+          &(pdx_product){x, weights, dots, sums, divide, .squares = squared ? squares : NULL});
 
     for (int i = 0; i < rows; i++) {
         const float *row = k + i * stride;

@@ -1,10 +1,7 @@
 #include "solvers/entropic/annealing.h"
 
-#include <string.h>
-
 #include "solvers/entropic/iterate.h"
 #include "solvers/entropic/newton.h"
-#include "solvers/entropic/outcome.h"
 #include "solvers/entropic/stage.h"
 #include "solvers/entropic/start.h"
 
@@ -15,62 +12,62 @@
 #define COOLING 4.0
 #define HEATING 16.0
 #define LOOSEST_GOAL 0.1
-#define GOAL_PER_LEVEL 2.0 /* slow errors that a stage leaves grow, over reg, as reg falls */
-#define NEWTON_GOAL 1e-2   /* of the usual one, since Newton's last digits are cheap */
+#define GOAL_PER_REG 2.0 /* slow errors that a stage leaves grow, over reg, as reg falls */
+#define NEWTON_GOAL 1e-2 /* of the usual one, since Newton's last digits are cheap */
 
 #define COARSE_TOL 3e-3     /* merging the points has cost more than this already */
 #define RESOLVED_SHARE 0.15 /* of a line's mass in a typical pair of its plan */
 
 /* The potentials move almost linearly with reg: continue the line through the last two stages. */
-static void cool(pdx_stage *stage, double next, double *earlier_v, double *earlier_level) {
+static void cool(pdx_stage *stage, double next, double *earlier_v, double *earlier_reg) {
     const double *v = stage->op.gibbs.v;
     pdx_stage_absorb(stage);
-    const double onward = (stage->level - next) / (*earlier_level - stage->level);
+    const double onward = (stage->reg - next) / (*earlier_reg - stage->reg);
     for (int32_t j = 0; j < stage->run->problem.m; j++) {
-        if (*earlier_level > stage->level)
-            stage->ascent.here.z[j] = onward * (v[j] - earlier_v[j]) / stage->level;
+        if (*earlier_reg > stage->reg)
+            stage->ascent.here.z[j] = onward * (v[j] - earlier_v[j]) / stage->reg;
         earlier_v[j] = v[j];
     }
-    *earlier_level = stage->level;
-    stage->level = next;
+    *earlier_reg = stage->reg;
+    stage->reg = next;
 }
 
 /* Whether the plan has narrowed to a few pairs a line, so that a smaller reg would show only how
  * the points were merged. Separable passes cannot tell, and say no. */
 static bool is_resolved(const pdx_ascent *ascent) {
-    const double held = 1 - pdx_weighted_sum(ascent->b, ascent->freedom, ascent->m);
-    return held * fmax(1, (double)ascent->m / ascent->n) > RESOLVED_SHARE;
+    const int32_t n = ascent->dual.rows.count, m = ascent->dual.columns.count;
+    const double grip = 1 - pdx_weighted_sum(ascent->here.wanted, ascent->freedom, m);
+    return grip * fmax(1, (double)m / n) > RESOLVED_SHARE * pdx_coupling(&ascent->dual);
 }
 
 static void run_stages(pdx_stage *stage, double typical) {
     pdx_run *run = stage->run;
     const double reg = run->settings.reg, tol = run->settings.tol;
-    const double finest = fmax(tol, PDX_ROUNDING_FLOOR);
-    double *earlier_v = PDX_NEW(run->rt, double, run->problem.m), earlier_level = 0;
+    const double finest = fmax(tol, PDX_ROUNDING);
+    double *earlier_v = PDX_NEW(run->rt, double, run->problem.m), earlier_reg = 0;
     double loosest = LOOSEST_GOAL, cooling = COOLING;
     for (;;) {
         const int64_t before = run->log.iterations;
-        const double goal =
-            GOAL_PER_LEVEL * stage->level / typical * (stage->newton ? NEWTON_GOAL : 1);
-        stage->last = stage->level == reg && !stage->coarse;
-        stage->goal = stage->level == reg ? tol : fmax(fmin(loosest, goal), finest);
+        const double goal = GOAL_PER_REG * stage->reg / typical * (stage->newton ? NEWTON_GOAL : 1);
+        stage->last = stage->reg == reg && !stage->coarse;
+        stage->goal = stage->reg == reg ? tol : fmax(fmin(loosest, goal), finest);
         const pdx_stage_end end = pdx_run_stage(stage);
         if (end == PDX_STAGE_FAR_AWAY) {
-            const double error = pdx_distance(PDX_NORM_1, stage->ascent.here.columns,
-                                              run->problem.b, run->problem.m);
+            const double error =
+                pdx_column_error(&stage->ascent.dual, &stage->ascent.here, PDX_NORM_1);
             /* Each time round the same stages asks more of them, or lets them travel further. */
-            if (earlier_level > 0 && loosest < finest) stage->far *= 4;
-            loosest = fmin(loosest * (earlier_level > 0 ? 0.1 : 1), 0.05 * error);
-            stage->level *= HEATING;
-            earlier_level = 0;
+            if (earlier_reg > 0 && loosest < finest) stage->far *= 4;
+            loosest = fmin(loosest * (earlier_reg > 0 ? 0.1 : 1), 0.05 * error);
+            stage->reg *= HEATING;
+            earlier_reg = 0;
             cooling = COOLING;
             continue;
         }
-        if (end == PDX_STAGE_STOPPED || stage->level == reg) return;
+        if (end == PDX_STAGE_STOPPED || stage->reg == reg) return;
         if (stage->coarse && is_resolved(&stage->ascent)) return;
         cooling = run->log.iterations == before ? fmin(2 * cooling, HEATING) : COOLING;
-        const double next = stage->level / cooling;
-        cool(stage, next < 1.5 * reg ? reg : next, earlier_v, &earlier_level);
+        const double next = stage->reg / cooling;
+        cool(stage, next < 1.5 * reg ? reg : next, earlier_v, &earlier_reg);
     }
 }
 
@@ -84,19 +81,20 @@ static bool is_worth_coarsening(const pdx_cost *cost) {
 static void inherit(pdx_stage *stage, pdx_stage *small, const pdx_coarsening *coarse) {
     pdx_runtime *rt = stage->run->rt;
     pdx_ascent *solved = &small->ascent;
-    if (small->op.form != PDX_COMPUTED)
-        solved->correction =
-            pdx_new_correction(rt, pdx_lasting_factor(&small->op, solved), solved->n, small->level);
+    /* Which lines are at their bounds changes from step to step, and the Hessian with it. */
+    const bool bounded = solved->dual.ceiling || solved->dual.log_supply;
+    if (small->op.form != PDX_COMPUTED && !bounded && small->run->status == PDX_FINISHED)
+        solved->correction = pdx_new_correction(rt, pdx_lasting_factor(&small->op, solved),
+                                                small->run->problem.n, small->reg);
     pdx_operator_discard(&small->op);
     stage->ascent.correction = solved->correction;
     if (solved->correction)
         pdx_refine_correction(rt, solved->correction, coarse->column_group, stage->run->problem.m);
 
-    stage->level = small->level;
-    stage->op.gibbs.alpha = 1 / stage->level;
-    const pdx_gibbs plan =
-        pdx_scaled_kernel(&small->op, solved->a, solved->here.dots, solved->b, solved->here.z,
-                          solved->trial.dots, solved->trial.sums);
+    stage->reg = small->reg;
+    stage->op.gibbs.alpha = 1 / stage->reg;
+    const pdx_gibbs plan = pdx_plan_at(&solved->dual, &small->op.gibbs, &solved->here,
+                                       solved->trial.dots, solved->trial.sums);
     pdx_operator bridge = stage->op;
     bridge.cost = coarse->bridge;
     bridge.gibbs.u = plan.u;
@@ -109,7 +107,7 @@ static void choose_start(pdx_stage *stage, double typical) {
     pdx_run *run = stage->run;
     pdx_runtime *rt = run->rt;
     if (!is_worth_coarsening(run->problem.cost)) {
-        while (typical > FIRST_SHARPNESS * stage->level) stage->level *= COOLING;
+        while (typical > FIRST_SHARPNESS * stage->reg) stage->reg *= COOLING;
         return;
     }
     const pdx_coarsening coarse =
@@ -120,28 +118,11 @@ static void choose_start(pdx_stage *stage, double typical) {
     small->coarse = true;
     choose_start(small, typical);
     if (is_worth_coarsening(coarse.cost)) { /* it resolves one stage more than the one below it */
-        small->op.eager = small->level > merged.settings.reg;
-        small->level = merged.settings.reg = fmax(merged.settings.reg, small->level / COOLING);
+        small->op.eager = small->reg > merged.settings.reg;
+        small->reg = merged.settings.reg = fmax(merged.settings.reg, small->reg / COOLING);
     }
     run_stages(small, typical);
     inherit(stage, small, &coarse);
-}
-
-static void conclude(pdx_stage *stage) {
-    pdx_run *run = stage->run;
-    pdx_iterate *here = &stage->ascent.here;
-    if (!stage->last) {
-        stage->level = run->settings.reg;
-        stage->last = true;
-        pdx_stage_absorb(stage);
-        pdx_operator_unstore(&stage->op, PDX_NEGLIGIBLE);
-        memcpy(here->x, stage->ascent.b, (size_t)run->problem.m * sizeof *here->x);
-        stage->is_checked = false;
-    }
-    pdx_stage_check(stage);
-    const pdx_gibbs gibbs = pdx_scaled_kernel(&stage->op, run->problem.a, stage->checked.dots,
-                                              run->problem.b, here->z, here->dots, here->sums);
-    pdx_conclude(run, &gibbs, run->problem.a, stage->checked.columns, stage->paid, stage->range);
 }
 
 void pdx_anneal(pdx_run *run, pdx_range range) {
@@ -150,12 +131,13 @@ void pdx_anneal(pdx_run *run, pdx_range range) {
         width > FIRST_SHARPNESS * reg ? pdx_typical_difference(run->problem.cost, range) : width;
     typical = fmin(typical, BARRIER_SHARPNESS * reg);
     pdx_stage *stage = pdx_new_stage(run, range);
-    choose_start(stage, typical);
-    if (pdx_take_warm_start(run, range, stage->op.gibbs.v)) stage->level = reg;
-    if (is_worth_coarsening(run->problem.cost)) pdx_enter_stage(run, "coarse");
-    pdx_enter_stage(run, "lbfgs");
+    const bool cold =
+        !pdx_take_warm_start(run, range, stage->op.gibbs.v) && run->settings.accelerate;
+    if (cold) choose_start(stage, typical);
+    if (cold && is_worth_coarsening(run->problem.cost)) pdx_enter_stage(run, "coarse");
+    pdx_enter_stage(run, run->settings.accelerate ? "lbfgs" : "sinkhorn");
     run->status = PDX_FINISHED;
     run_stages(stage, typical);
+    if (run->status != PDX_INFEASIBLE) pdx_conclude_stages(stage);
     pdx_operator_discard(&stage->op);
-    if (run->status != PDX_INFEASIBLE) conclude(stage);
 }

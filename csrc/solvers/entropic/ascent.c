@@ -3,210 +3,168 @@
 #include <math.h>
 #include <string.h>
 
+#include "solvers/entropic/iterate.h"
+
+#define MEMORY 12
 #define LONGEST_STEP 12.0
-#define QUADRATIC_STEP 0.5 /* within it, slopes alone tell whether F rose */
-#define MOST_ATTEMPTS 8
 #define REACH 2.0 /* bounds the step of a column with no freedom */
 #define LEAST_FREEDOM 1e-4
-#define REMEASURE 1.0
+#define REMEASURE 1.0      /* the move of z after which the freedom is out of date */
+#define WEAK_COUPLING 0.05 /* below it, Sinkhorn's own steps cannot be bettered */
 
-pdx_iterate pdx_new_iterate(pdx_runtime *rt, int32_t n, int32_t m) {
-    const int64_t stride = pdx_padded(m);
-    double *block = PDX_NEW(rt, double, 4 * stride + n);
-    return (pdx_iterate){block, block + stride, block + 4 * stride, block + 2 * stride,
-                         block + 3 * stride};
-}
-
-pdx_ascent pdx_new_ascent(pdx_runtime *rt, const double *a, int32_t n, const double *b, int32_t m) {
-    pdx_ascent ascent = {rt->kernels,
-                         n,
-                         m,
-                         a,
-                         b,
-                         .here = pdx_new_iterate(rt, n, m),
-                         .trial = pdx_new_iterate(rt, n, m)};
-    double **vectors[] = {&ascent.target, &ascent.gradient, &ascent.direction, &ascent.scale,
-                          &ascent.spare,  &ascent.freedom,  &ascent.squares};
-    const int64_t stride = pdx_padded(m), count = sizeof vectors / sizeof *vectors;
-    double *block = PDX_NEW(rt, double, (count + 2 * PDX_ASCENT_MEMORY) * stride);
+pdx_ascent pdx_new_ascent(pdx_runtime *rt, const pdx_instance *problem) {
+    pdx_ascent ascent = {pdx_new_semidual(rt, problem),
+                         .memory = pdx_new_lbfgs(rt, problem->m, MEMORY)};
+    ascent.here = pdx_new_iterate(&ascent.dual);
+    ascent.trial = pdx_new_iterate(&ascent.dual);
+    double **vectors[] = {&ascent.direction, &ascent.freedom, &ascent.squares, &ascent.gains,
+                          &ascent.spare};
+    const int64_t stride = pdx_padded(problem->m), count = sizeof vectors / sizeof *vectors;
+    double *block = PDX_NEW(rt, double, count *stride);
     for (int k = 0; k < count; k++) *vectors[k] = block + k * stride;
-    ascent.steps = block + count * stride;
-    ascent.changes = ascent.steps + PDX_ASCENT_MEMORY * stride;
     return ascent;
 }
 
-void pdx_ascent_restart(pdx_ascent *ascent) {
-    const size_t bytes = (size_t)ascent->m * sizeof(double);
-    memset(ascent->trial.z, 0, bytes);
-    memcpy(ascent->trial.x, ascent->b, bytes);
-    memcpy(ascent->target, ascent->b, bytes);
-    ascent->length = 0;
+void pdx_ascent_restart(pdx_ascent *ascent, double cap, const pdx_gibbs *kernel) {
+    pdx_adopt_kernel(&ascent->dual, cap, kernel);
+    memset(ascent->trial.z, 0, (size_t)ascent->dual.columns.count * sizeof(double));
+    pdx_place(&ascent->dual, &ascent->trial);
+    ascent->search.length = 0;
     ascent->unmeasured = INFINITY;
 }
 
-void pdx_ascent_retarget(pdx_ascent *ascent) {
-    for (int32_t j = 0; j < ascent->m; j++)
-        ascent->gradient[j] = ascent->target[j] - ascent->here.columns[j];
+static double dot(const pdx_ascent *ascent, const double *x, const double *y) {
+    return ascent->dual.rt->kernels->array.dot(x, y, ascent->dual.columns.count);
 }
 
-static double dot(const pdx_ascent *ascent, const double *x, const double *y) {
-    return ascent->kernels->array.dot(x, y, ascent->m);
+static double slope_at(const pdx_ascent *ascent, const pdx_iterate *point) {
+    const double *target = pdx_target(&ascent->dual, point);
+    for (int32_t j = 0; j < ascent->dual.columns.count; j++)
+        ascent->spare[j] = target[j] - point->columns[j];
+    return dot(ascent, ascent->spare, ascent->direction);
 }
 
 static void set_trial(pdx_ascent *ascent, double length) {
-    const pdx_iterate *trial = &ascent->trial;
-    ascent->length = length;
-    memcpy(trial->z, ascent->here.z, (size_t)ascent->m * sizeof(double));
-    ascent->kernels->array.axpy(length, ascent->direction, ascent->m, trial->z);
-    ascent->kernels->array.exp(trial->z, ascent->m, trial->x);
-    for (int32_t j = 0; j < ascent->m; j++) trial->x[j] *= ascent->b[j];
+    for (int32_t j = 0; j < ascent->dual.columns.count; j++)
+        ascent->trial.z[j] = ascent->here.z[j] + length * ascent->direction[j];
+    pdx_place(&ascent->dual, &ascent->trial);
 }
 
-static void sinkhorn_direction(pdx_ascent *ascent, double longest) {
-    for (int32_t j = 0; j < ascent->m; j++) {
-        const double wanted = ascent->target[j];
-        const double step = wanted > 0 ? log(wanted / ascent->here.columns[j]) : 0;
-        ascent->direction[j] = PDX_MAX(PDX_MIN(step, longest), -longest);
+/* Lines are clipped one by one, so that a light one does not hold back the rest. */
+static void clip_direction(pdx_ascent *ascent, const double *step, double shift, double longest) {
+    for (int32_t j = 0; j < ascent->dual.columns.count; j++) {
+        const double shifted = ascent->dual.b[j] > 0 ? step[j] + shift : 0;
+        ascent->direction[j] = PDX_MAX(PDX_MIN(shifted, longest), -longest);
     }
 }
 
-/* Clips lines one by one, so that a light one does not hold back the rest. */
-static bool start_search(pdx_ascent *ascent) {
-    double *direction = ascent->direction, longest = 0;
-    const double mean = dot(ascent, ascent->b, direction); /* a shift changes no plan */
-    for (int32_t j = 0; j < ascent->m; j++) {
-        const double step = ascent->b[j] > 0 ? direction[j] - mean : 0;
-        direction[j] = PDX_MAX(PDX_MIN(step, LONGEST_STEP), -LONGEST_STEP);
-        longest = PDX_MAX(longest, fabs(direction[j]));
+/* Held columns go to their ceilings, and none goes beyond. If none gets there, all rise together:
+ * that changes no plan, and raises F. */
+static void respect_ceiling(pdx_ascent *ascent, double longest) {
+    const pdx_semidual *dual = &ascent->dual;
+    double *direction = ascent->direction, spare_room = INFINITY;
+    for (int32_t j = 0; j < dual->columns.count; j++) {
+        const double room = dual->ceiling[j] - ascent->here.z[j];
+        if (pdx_is_held(dual, &ascent->here, j) || direction[j] > room)
+            direction[j] = fmin(room, longest);
+        spare_room = fmin(spare_room, room - direction[j]);
     }
-    ascent->slope = dot(ascent, ascent->gradient, direction);
-    ascent->longest = longest;
+    for (int32_t j = 0; j < dual->columns.count; j++) direction[j] += fmin(spare_room, longest);
+}
+
+/* False if F does not rise along the step. */
+static bool start_search(pdx_ascent *ascent, const double *step) {
+    /* Without a ceiling, a constant added to z changes nothing. */
+    const double mean = ascent->dual.ceiling ? 0 : dot(ascent, ascent->here.wanted, step);
+    clip_direction(ascent, step, -mean, LONGEST_STEP);
+    if (ascent->dual.ceiling) respect_ceiling(ascent, LONGEST_STEP);
+    const double longest = pdx_largest_size(ascent->direction, ascent->dual.columns.count);
+    ascent->search = pdx_start_line_search(slope_at(ascent, &ascent->here), longest);
     ascent->unmeasured += longest;
-    ascent->attempts = 0;
     set_trial(ascent, 1);
-    return isfinite(mean) && ascent->slope > 0;
+    return isfinite(mean) && ascent->search.slope > 0;
 }
 
 void pdx_ascent_follow(pdx_ascent *ascent) {
-    if (start_search(ascent)) return;
-    ascent->remembered = 0;
-    sinkhorn_direction(ascent, LONGEST_STEP);
-    start_search(ascent);
+    if (start_search(ascent, ascent->direction)) return;
+    pdx_lbfgs_forget(&ascent->memory);
+    start_search(ascent, ascent->here.residual);
 }
 
 void pdx_ascent_aim_plainly(pdx_ascent *ascent, double longest) {
-    sinkhorn_direction(ascent, longest);
+    clip_direction(ascent, ascent->here.residual, 0, longest);
+    if (ascent->dual.ceiling) respect_ceiling(ascent, longest);
     set_trial(ascent, 1);
-    ascent->length = 0;
+    ascent->search.length = 0;
 }
 
-static int slot(const pdx_ascent *ascent, int age) {
-    return (ascent->newest - age + PDX_ASCENT_MEMORY) % PDX_ASCENT_MEMORY;
-}
-
-/* The step per unit of gradient. Sinkhorn's is one over the logarithmic mean of b and the column
- * sum. It is too short for a column whose rows have few others, since they follow it. */
-static void set_scale(pdx_ascent *ascent) {
-    const double *b = ascent->b, *columns = ascent->here.columns, *freedom = ascent->freedom;
-    double *scale = ascent->scale;
-    for (int32_t j = 0; j < ascent->m; j++) {
-        const double gap = fabs(b[j] - columns[j]), sum = b[j] + columns[j];
-        const double mean = 3 * gap > sum ? gap / fmin(fabs(log(b[j] / columns[j])), 40) : sum / 2;
-        scale[j] = freedom[j] * mean + (1 - freedom[j]) * gap * (1 / REACH) + 1e-300;
-    }
-    for (int32_t j = 0; j < ascent->m; j++) scale[j] = 1 / scale[j];
-}
-
-static void precondition(const pdx_ascent *ascent, const double *gradient, double *step) {
-    for (int32_t j = 0; j < ascent->m; j++) step[j] = ascent->scale[j] * gradient[j];
+static void precondition(const void *context, const double *residual, double *step) {
+    const pdx_ascent *ascent = context;
+    const int32_t m = ascent->dual.columns.count;
+    for (int32_t j = 0; j < m; j++) step[j] = ascent->gains[j] * residual[j];
     if (ascent->correction)
-        pdx_correct_step(ascent->correction, ascent->b, ascent->scale, gradient, ascent->m, step);
+        pdx_correct_step(ascent->correction, ascent->here.wanted, ascent->gains, residual, m, step);
 }
 
-/* The two-loop recursion of L-BFGS. */
 void pdx_ascent_aim(pdx_ascent *ascent) {
-    const int32_t m = ascent->m;
-    const int64_t stride = pdx_padded(m);
-    double *direction = ascent->direction, *spare = ascent->spare, shares[PDX_ASCENT_MEMORY];
-    memcpy(spare, ascent->gradient, (size_t)m * sizeof *direction);
-    for (int age = 0; age < ascent->remembered; age++) {
-        const int k = slot(ascent, age);
-        shares[k] = dot(ascent, ascent->steps + k * stride, spare) / ascent->curvatures[k];
-        ascent->kernels->array.axpy(-shares[k], ascent->changes + k * stride, m, spare);
+    const double *freedom = ascent->freedom, *residual = ascent->here.residual;
+    if (pdx_coupling(&ascent->dual) < WEAK_COUPLING) {
+        pdx_ascent_aim_plainly(ascent, LONGEST_STEP);
+        return;
     }
-    set_scale(ascent);
-    precondition(ascent, spare, direction);
-    if (ascent->remembered) {
-        const double *change = ascent->changes + ascent->newest * stride;
-        precondition(ascent, change, spare);
-        const double stretch = ascent->curvatures[ascent->newest] / dot(ascent, spare, change);
-        for (int32_t j = 0; j < m; j++) direction[j] *= stretch;
-    }
-    for (int age = ascent->remembered - 1; age >= 0; age--) {
-        const int k = slot(ascent, age);
-        const double back = dot(ascent, ascent->changes + k * stride, direction);
-        ascent->kernels->array.axpy(shares[k] - back / ascent->curvatures[k],
-                                    ascent->steps + k * stride, m, direction);
-    }
+    for (int32_t j = 0; j < ascent->dual.columns.count; j++)
+        ascent->gains[j] = 1 / (freedom[j] + (1 - freedom[j]) * fabs(residual[j]) * (1 / REACH));
+    pdx_lbfgs_direction(&ascent->memory, residual, ascent->here.wanted,
+                        (pdx_linear_map){precondition, ascent}, ascent->direction);
     pdx_ascent_follow(ascent);
 }
 
-static bool wants_squares(const pdx_ascent *ascent) { return ascent->unmeasured > REMEASURE; }
+static bool wants_freedom(const pdx_ascent *ascent) { return ascent->unmeasured > REMEASURE; }
 
 pdx_product pdx_ascent_product(const pdx_ascent *ascent) {
-    return (pdx_product){
-        ascent->trial.x,    ascent->a, ascent->trial.dots,
-        ascent->trial.sums, true,      wants_squares(ascent) ? ascent->squares : NULL};
+    return pdx_product_at(&ascent->dual, &ascent->trial,
+                          wants_freedom(ascent) ? ascent->squares : NULL);
 }
 
+/* A column's grip is the mean share that it has of its rows: sum_i P_ij^2 / rows_i, over its sum.
+ */
 static void measure_freedom(pdx_ascent *ascent) {
     const pdx_iterate *here = &ascent->here;
-    for (int32_t j = 0; j < ascent->m; j++) {
-        const double held = here->x[j] * ascent->squares[j] / here->sums[j];
-        ascent->freedom[j] = held >= 0 && held < 2 ? PDX_MAX(1 - held, LEAST_FREEDOM) : 1;
+    const double coupling = pdx_coupling(&ascent->dual);
+    for (int32_t j = 0; j < ascent->dual.columns.count; j++) {
+        const double grip = here->x[j] * ascent->squares[j] * here->scale / here->sums[j];
+        const double freedom = PDX_MAX(1 - coupling * grip, LEAST_FREEDOM);
+        ascent->freedom[j] = grip >= 0 && grip < 2 ? freedom : 1;
     }
     ascent->unmeasured = 0;
 }
 
-static bool trial_is_better(const pdx_ascent *ascent, double slope) {
-    if (slope >= 0) return true; /* F is concave */
-    const double promised = ascent->length * ascent->slope;
-    if (ascent->length * ascent->longest < QUADRATIC_STEP || promised < 1e-14)
-        return slope > -0.9 * ascent->slope;
-    double gain = ascent->length * dot(ascent, ascent->target, ascent->direction);
-    for (int32_t i = 0; i < ascent->n; i++)
-        gain -= ascent->a[i] * log(ascent->trial.dots[i] / ascent->here.dots[i]);
-    return gain > 0.01 * promised && isfinite(gain);
+static double trial_gain(const void *context) {
+    const pdx_ascent *ascent = context;
+    return pdx_gain(&ascent->dual, &ascent->here, &ascent->trial);
 }
 
 bool pdx_ascent_judge(pdx_ascent *ascent) {
-    const int32_t m = ascent->m;
+    if (!pdx_complete(&ascent->dual, &ascent->trial)) return false;
     const pdx_iterate trial = ascent->trial, here = ascent->here;
-    for (int32_t j = 0; j < m; j++) trial.columns[j] = trial.x[j] * trial.sums[j];
-    if (ascent->length > 0) {
-        double *change = ascent->spare;
-        for (int32_t j = 0; j < m; j++) change[j] = trial.columns[j] - here.columns[j];
-        const double bend = dot(ascent, change, ascent->direction);
-        if (!trial_is_better(ascent, ascent->slope - bend)) {
-            if (++ascent->attempts == MOST_ATTEMPTS || !(ascent->slope > 0)) {
-                ascent->remembered = 0;
-                return true;
-            }
-            set_trial(ascent, ascent->length * fmin(fmax(ascent->slope / bend, 0.1), 0.6));
-            return false;
+    if (ascent->search.length > 0) {
+        const double end_slope = slope_at(ascent, &trial);
+        if (!pdx_trial_rises(&ascent->search, end_slope, trial_gain, ascent)) {
+            const bool goes_on = pdx_backtrack(&ascent->search, end_slope);
+            if (goes_on) set_trial(ascent, ascent->search.length);
+            if (!goes_on) pdx_lbfgs_forget(&ascent->memory);
+            return !goes_on;
         }
-        if (bend > 1e-8 * ascent->slope && bend > 0) {
-            const int k = ascent->newest = slot(ascent, -1);
-            double *step = ascent->steps + k * pdx_padded(m);
-            for (int32_t j = 0; j < m; j++) step[j] = ascent->length * ascent->direction[j];
-            memcpy(ascent->changes + k * pdx_padded(m), change, (size_t)m * sizeof *change);
-            ascent->curvatures[k] = ascent->length * bend;
-            ascent->remembered = PDX_MIN(ascent->remembered + 1, PDX_ASCENT_MEMORY);
+        /* A step along which the slope has hardly changed shows only rounding. */
+        if (ascent->search.slope - end_slope > 1e-8 * ascent->search.slope) {
+            for (int32_t j = 0; j < ascent->dual.columns.count; j++)
+                ascent->spare[j] = here.residual[j] - trial.residual[j];
+            pdx_lbfgs_remember(&ascent->memory, ascent->search.length, ascent->direction,
+                               ascent->spare);
         }
     }
     ascent->here = trial;
     ascent->trial = here;
-    if (wants_squares(ascent)) measure_freedom(ascent);
-    pdx_ascent_retarget(ascent);
+    if (wants_freedom(ascent)) measure_freedom(ascent);
     return true;
 }

@@ -1,51 +1,40 @@
-/* Quasi-Newton ascent on the dual with the rows scaled exactly,
+/* Quasi-Newton ascent on the semidual, with Sinkhorn's step as the preconditioner.
  *
- *     F(z) = target . z - sum_i a_i log (K x)_i,   x = b exp(z),
- *
- * whose gradient is the target less the plan's column sums. Sinkhorn's step is the preconditioner.
- * The owner evaluates each trial point, so that several ascents can share a read of K. */
+ * L-BFGS learns from the logarithm of wanted over present column sums, weighted by the wanted ones.
+ * Near the optimum that is the gradient. Far from it, it is still nearly linear in z, whereas the
+ * gradient is exponential. The owner applies each product, so several ascents can share a read. */
 #ifndef PDX_ASCENT_H
 #define PDX_ASCENT_H
 
+#include "linalg/lbfgs.h"
+#include "linalg/line_search.h"
 #include "solvers/entropic/correction.h"
-#include "solvers/entropic/operator.h"
-
-#define PDX_ASCENT_MEMORY 12
+#include "solvers/entropic/semidual.h"
 
 typedef struct {
-    double *z, *x, *dots, *sums, *columns;
-} pdx_iterate;
-
-typedef struct {
-    const pdx_kernels *kernels;
-    int32_t n, m;
-    const double *a, *b; /* b may hold zeros */
-    double *target;      /* b, unless the owner corrects it for a rounded kernel */
+    pdx_semidual dual;
     pdx_iterate here, trial;
-    double *gradient, *direction, *scale, *spare;
+    double *direction;
+    pdx_line_search search; /* its length is zero if the trial is to be taken as it is */
+    pdx_lbfgs memory;
     pdx_correction *correction; /* or NULL */
-    double *freedom; /* the Hessian's diagonal over the column sums, when last measured */
-    double *squares, unmeasured;   /* how far z has moved since then */
-    double slope, length, longest; /* of the line being searched; `length` is zero if none is */
-    int attempts;
-    double *steps, *changes; /* the last moves of z, and of the column sums */
-    double curvatures[PDX_ASCENT_MEMORY];
-    int remembered, newest;
+    /* The Hessian's diagonal over the column sums. It is small for a column whose rows have few
+     * others: they follow it, so it takes a longer step to change its sum. */
+    double *freedom;
+    double unmeasured; /* how far z has moved since the freedom was measured */
+    double *squares, *gains, *spare;
 } pdx_ascent;
 
-pdx_iterate pdx_new_iterate(pdx_runtime *rt, int32_t n, int32_t m);
-pdx_ascent pdx_new_ascent(pdx_runtime *rt, const double *a, int32_t n, const double *b, int32_t m);
-/* Makes z = 0 the trial, to be accepted as it is: the kernel is new. */
-void pdx_ascent_restart(pdx_ascent *ascent);
-/* Recomputes the gradient after the owner changed the target. */
-void pdx_ascent_retarget(pdx_ascent *ascent);
+pdx_ascent pdx_new_ascent(pdx_runtime *rt, const pdx_instance *problem);
+/* Makes z = 0 on a new kernel the trial. `cap` bounds the potentials of bounded columns. */
+void pdx_ascent_restart(pdx_ascent *ascent, double cap, const pdx_gibbs *kernel);
 
-/* Each starts a line search: along the quasi-Newton step, Sinkhorn's own, or ascent->direction. */
+/* Each sets a trial: along the quasi-Newton step, Sinkhorn's own, or ascent->direction. */
 void pdx_ascent_aim(pdx_ascent *ascent);
 void pdx_ascent_aim_plainly(pdx_ascent *ascent, double longest);
 void pdx_ascent_follow(pdx_ascent *ascent);
 
-/* Apply this product, then judge: true ends the search, false sets another trial. */
+/* Apply this product, then judge: true ends the step, false asks for another product. */
 pdx_product pdx_ascent_product(const pdx_ascent *ascent);
 bool pdx_ascent_judge(pdx_ascent *ascent);
 

@@ -13,7 +13,7 @@ pdx_correction *pdx_new_correction(pdx_runtime *rt, pdx_factor factor, int32_t r
                                        group,
                                        .nodes = PDX_NEW(rt, double, factor.nodes),
                                        .means = PDX_NEW(rt, double, columns),
-                                       .masses = PDX_NEW(rt, double, columns)};
+                                       .inertia = PDX_NEW(rt, double, columns)};
     return PDX_COPY(rt, pdx_correction, &correction, 1);
 }
 
@@ -24,22 +24,20 @@ void pdx_refine_correction(pdx_runtime *rt, pdx_correction *correction, const in
     correction->group = composed;
 }
 
-/* A column far above its weight is not where the coarse problem assumes it to be. */
-static double trust(double b, double scale) { return PDX_MIN(1, 2 * b * scale); }
-
-void pdx_correct_step(const pdx_correction *correction, const double *b, const double *scale,
-                      const double *gradient, int32_t m, double *step) {
+void pdx_correct_step(const pdx_correction *correction, const double *masses, const double *gains,
+                      const double *residual, int32_t m, double *step) {
     const int32_t *group = correction->group, groups = correction->factor.nodes - correction->rows;
     double *solved = correction->nodes + correction->rows;
-    double *means = correction->means, *masses = correction->masses;
+    double *means = correction->means, *inertia = correction->inertia;
     memset(correction->nodes, 0, (size_t)correction->factor.nodes * sizeof(double));
-    memset(masses, 0, (size_t)groups * sizeof *masses);
+    memset(inertia, 0, (size_t)groups * sizeof *inertia);
     for (int32_t j = 0; j < m; j++) {
-        solved[group[j]] += trust(b[j], scale[j]) * gradient[j];
-        masses[group[j]] += 1 / scale[j];
+        solved[group[j]] += masses[j] * residual[j];
+        inertia[group[j]] += masses[j] / gains[j];
     }
-    for (int32_t g = 0; g < groups; g++) means[g] = solved[g] / masses[g];
+    /* Each group's common move as the diagonal alone makes it, which the coarse one replaces. */
+    for (int32_t g = 0; g < groups; g++) means[g] = solved[g] / inertia[g];
     pdx_factor_solve(&correction->factor, correction->nodes);
     for (int32_t j = 0; j < m; j++)
-        step[j] += trust(b[j], scale[j]) * (correction->gain * solved[group[j]] - means[group[j]]);
+        step[j] += correction->gain * solved[group[j]] - means[group[j]];
 }

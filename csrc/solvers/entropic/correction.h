@@ -11,7 +11,7 @@ typedef struct {
     double reg;           /* at which it was made */
     double gain;          /* makes up for a change of reg since then */
     const int32_t *group; /* the coarse column of each fine one */
-    double *nodes, *means, *masses;
+    double *nodes, *means, *inertia;
 } pdx_correction;
 
 /* For the problem that was factored: each column is its own group. */
@@ -19,9 +19,9 @@ pdx_correction *pdx_new_correction(pdx_runtime *rt, pdx_factor factor, int32_t r
 /* Passes it on to a problem of m columns, which lie in these groups of the present ones. */
 void pdx_refine_correction(pdx_runtime *rt, pdx_correction *correction, const int32_t *group,
                            int32_t m);
-/* Adds to step = scale * gradient what the coarse problem knows better. The whole map stays
- * symmetric and positive. */
-void pdx_correct_step(const pdx_correction *correction, const double *b, const double *scale,
-                      const double *gradient, int32_t m, double *step);
+/* Adds to step = gains * residual what the coarse problem knows better. The whole map stays
+ * symmetric and positive in the inner product that the columns' `masses` weight. */
+void pdx_correct_step(const pdx_correction *correction, const double *masses, const double *gains,
+                      const double *residual, int32_t m, double *step);
 
 #endif

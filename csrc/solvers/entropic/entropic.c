@@ -2,11 +2,11 @@
 #include "solvers/entropic/annealing.h"
 #include "solvers/entropic/feasibility.h"
 #include "solvers/entropic/greenkhorn.h"
+#include "solvers/entropic/iterate.h"
 #include "solvers/entropic/outcome.h"
 #include "solvers/entropic/plain.h"
 #include "solvers/entropic/entropic.h"
 
-#define PATIENCE 5000.0 /* passes in which an uncapped run must lower its error by a tenth */
 #define FIRST_AUDIT 64.0
 #define RECORD_GROWTH 1.05 /* keeps a long history short */
 
@@ -24,7 +24,7 @@ static bool is_hopeless(watch *so_far, double error) {
     pdx_run *run = so_far->run;
     if (error < 0.9 * so_far->best) so_far->best = error, so_far->best_at = run->log.passes;
     const bool capped = run->settings.max_iterations >= 0 || isfinite(run->settings.max_passes);
-    if (capped || run->log.passes < so_far->best_at + PATIENCE) return false;
+    if (capped || run->log.passes < so_far->best_at + PDX_PLAIN_PATIENCE) return false;
     run->status = PDX_FINISHED;
     return true;
 }
@@ -110,8 +110,20 @@ static void solve_greedily(pdx_run *run, pdx_range range) {
     conclude(run, range, &gibbs);
 }
 
+/* No pair is allowed. If both marginals are penalised, the empty plan is a plan. */
+static void conclude_without_pairs(pdx_run *run) {
+    double *none = run->best.u;
+    if (run->problem.n + run->problem.m > 0) run->status = PDX_INFEASIBLE;
+    run->best.plan.gibbs = (pdx_gibbs){1 / run->settings.reg, none, none, none, none};
+    run->best.last_pass.gibbs = (pdx_marginals){none, none, 0};
+}
+
 void pdx_solve_entropic(pdx_run *run) {
     const pdx_settings *settings = &run->settings;
+    if (run->problem.n == 0 || run->problem.m == 0) {
+        conclude_without_pairs(run);
+        return;
+    }
     const pdx_range range = pdx_survey(run->rt, run->problem.cost);
     if (range.forbidden && pdx_has_empty_line(run))
         run->status = PDX_INFEASIBLE;
@@ -119,7 +131,7 @@ void pdx_solve_entropic(pdx_run *run) {
         pdx_fail(run->rt, PDX_ERROR_RANGE, "the range of the cost overflows float64");
     else if (settings->method == PDX_GREENKHORN)
         solve_greedily(run, range);
-    else if (settings->accelerate)
+    else if (settings->accelerate || settings->marginals != PDX_MATCHED)
         pdx_anneal(run, range);
     else
         solve_plainly(run, range);

@@ -43,6 +43,8 @@ static int by_height(const void *left, const void *right) {
 }
 
 bool pdx_has_starved_columns(const pdx_run *run, const double *v) {
+    if (run->problem.on_rows.kind == PDX_PENALISED || run->problem.on_columns.kind == PDX_PENALISED)
+        return false;
     const int32_t n = run->problem.n, count = n + run->problem.m;
     line *lines = PDX_NEW(run->rt, line, count);
     double *highest = PDX_NEW(run->rt, double, n);
@@ -54,5 +56,6 @@ bool pdx_has_starved_columns(const pdx_run *run, const double *v) {
     double unmet = 0, most = 0;
     for (int32_t k = 0; k < count; k++) most = fmax(most, unmet += lines[k].demand);
     pdx_free(run->rt, lines);
-    return most > PDX_LEAST_SHORTFALL;
+    const double optional = pdx_weighted_sum(run->problem.b, NULL, run->problem.m) - 1;
+    return most - optional > PDX_LEAST_SHORTFALL;
 }

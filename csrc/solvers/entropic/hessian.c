@@ -213,7 +213,7 @@ int pdx_solve_hessian(const pdx_hessian *hessian, const pdx_factor *factor, cons
     if (hessian->pooled) add_up_pool(&own);
     double *free_rhs = PDX_COPY(rt, double, rhs, m);
     hold(hessian, free_rhs);
-    const pdx_linear_system system = {m, {multiply, &own}, {precondition, &own}};
+    const pdx_linear_system system = {m, {multiply, &own}, {precondition, &own}, hessian->deadline};
     const int products = pdx_conjugate_gradients(rt, &system, free_rhs, enough, most_products, y);
     pdx_release(rt, mark);
     return products + (hessian->pooled != NULL);

@@ -20,6 +20,7 @@ typedef struct {
     /* For bounded marginals, else NULL. Rows below their bound share one potential, and so count as
      * one row. Columns below theirs cannot move, and get zero. */
     const bool *pooled, *held;
+    double deadline; /* of a solve, on the clock of pdx_elapsed; zero for none */
 } pdx_hessian;
 
 /* An approximate factor of the Laplacian, on the rows and then the columns; the kernel must be

@@ -5,7 +5,8 @@
 
 double *pdx_floored_weights(pdx_runtime *rt, const double *weights, int32_t count) {
     double *floored = PDX_NEW(rt, double, count);
-    for (int32_t k = 0; k < count; k++) floored[k] = PDX_MAX(weights[k], PDX_LEAST_WEIGHT);
+    for (int32_t k = 0; k < count; k++)
+        floored[k] = weights[k] > 0 ? PDX_MAX(weights[k], PDX_LEAST_WEIGHT) : 0;
     return floored;
 }
 
@@ -32,6 +33,12 @@ double pdx_spread(const double *z, int32_t count) {
         most = PDX_MAX(most, z[k]);
     }
     return most - least;
+}
+
+double pdx_largest_size(const double *z, int32_t count) {
+    double most = 0;
+    for (int32_t k = 0; k < count; k++) most = PDX_MAX(most, fabs(z[k]));
+    return most;
 }
 
 pdx_gibbs pdx_scaled_kernel(const pdx_operator *op, const double *a, const double *dots,

@@ -4,8 +4,11 @@
 
 #include "solvers/entropic/operator.h"
 
-/* Smaller weights count as this while scaling, which keeps every quotient in range. */
+/* Smaller positive weights count as this while scaling, which keeps every quotient in range. */
 #define PDX_LEAST_WEIGHT 1e-100
+
+/* Passes in which plain iterates must lower their error by a tenth, or be given up. */
+#define PDX_PLAIN_PATIENCE 5000
 
 double *pdx_floored_weights(pdx_runtime *rt, const double *weights, int32_t count);
 double pdx_distance(pdx_norm norm, const double *x, const double *y, int32_t count);
@@ -13,6 +16,7 @@ double pdx_distance(pdx_norm norm, const double *x, const double *y, int32_t cou
 double pdx_joint_error(pdx_norm norm, double rows, double columns);
 /* The largest z_j less the smallest. */
 double pdx_spread(const double *z, int32_t count);
+double pdx_largest_size(const double *z, int32_t count);
 
 /* The plan diag(a / dots) K diag(b exp(z)). It shares u and v with the operator, and writes s and
  * t to the arrays given. */

@@ -8,8 +8,8 @@
 
 typedef struct pdx_group pdx_group;
 
-/* For `count` solves in all. `frame` is the problem with every column kept. */
-pdx_group *pdx_new_group(pdx_run frame, int32_t count);
+/* `frame` is the problem with every column kept. */
+pdx_group *pdx_new_group(pdx_run frame, bool may_share);
 /* Advances up to PDX_GROUP_SIZE solves, whose b lie end to end, as far as the shared kernel goes.
  */
 void pdx_solve_group(pdx_group *all, const double *b, int size);

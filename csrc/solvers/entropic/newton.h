@@ -3,9 +3,10 @@
 #define PDX_NEWTON_H
 
 #include "solvers/entropic/ascent.h"
+#include "solvers/entropic/operator.h"
 
 /* Sets ascent->direction, and returns the passes that it took. */
-int pdx_newton_direction(pdx_operator *op, pdx_ascent *ascent);
+int pdx_newton_direction(pdx_operator *op, pdx_ascent *ascent, double time_limit);
 /* A factor of a solved coarse problem's Hessian, to precondition a finer one. */
 pdx_factor pdx_lasting_factor(pdx_operator *op, const pdx_ascent *ascent);
 

@@ -54,10 +54,15 @@ void pdx_operator_discard(pdx_operator *op);
 /* Overwrites the dots and sums of `count` products, which share one read of a stored kernel. The
  * computed form needs x >= 0; if separable, its squares are zero. */
 void pdx_operator_apply(pdx_operator *op, const pdx_product *products, int count);
-/* A dividing product with the kernel in float64 and down to `depth`, whatever is stored. Unless
- * NULL, *paid is the cost of the plan diag(weights / dots) K diag(x). */
-void pdx_computed_product(const pdx_operator *op, double depth, const pdx_product *product,
-                          double *paid);
+/* The same with the kernel in float64 and down to `depth`, whatever is stored. Unless NULL, paid[k]
+ * is the cost of product k's plan diag(w) K diag(x). */
+void pdx_computed_products(const pdx_operator *op, double depth, const pdx_product *products,
+                           int count, double *paid);
+static inline void pdx_computed_product(const pdx_operator *op, double depth,
+                                        const pdx_product *product, double *paid) {
+    pdx_computed_products(op, depth, product, 1, paid);
+}
+void pdx_clear_sums(const pdx_product *product, int32_t m);
 
 /* Row i of a stored kernel, widened into `scratch` if need be. */
 pdx_row pdx_operator_row(const pdx_operator *op, int32_t i, double *scratch);

@@ -29,7 +29,8 @@ void pdx_conclude(pdx_run *run, const pdx_gibbs *gibbs, const double *rows, cons
                   double paid, pdx_range range) {
     const double missed = pdx_distance(PDX_NORM_1, rows, run->problem.a, run->problem.n) +
                           pdx_distance(PDX_NORM_1, columns, run->problem.b, run->problem.m);
-    run->log.last_objective = paid + 2 * (range.most - range.least) * missed;
+    if (run->settings.marginals == PDX_MATCHED)
+        run->log.last_objective = paid + 2 * (range.most - range.least) * missed;
     run->best.last_pass.gibbs = (pdx_marginals){
         pdx_outlast(run->rt, PDX_COPY(run->rt, double, rows, run->problem.n)),
         pdx_outlast(run->rt, PDX_COPY(run->rt, double, columns, run->problem.m)), paid};

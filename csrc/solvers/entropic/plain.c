@@ -23,7 +23,8 @@ static void scale_rows(pdx_plain *plain) {
     plain->op.rt->kernels->array.exp(plain->z, m, plain->x);
     for (int32_t j = 0; j < m; j++) plain->x[j] *= plain->b[j];
     pdx_operator_apply(&plain->op,
-                       &(pdx_product){plain->x, plain->a, plain->dots, plain->sums, true, NULL}, 1);
+                       &(pdx_product){plain->x, plain->a, plain->dots, plain->sums, .divide = true},
+                       1);
     for (int32_t j = 0; j < m; j++) plain->columns[j] = plain->x[j] * plain->sums[j];
 }
 

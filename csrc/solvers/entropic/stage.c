@@ -13,7 +13,7 @@
 #define LARGEST_SPREAD 60.0  /* of z, before it goes into the kernel */
 #define TRUNCATED_SPREAD 1.5 /* the same for a listed kernel, over its depth */
 #define LEAST_SUM 1e-15      /* of a column against its weight, before it is raised in logs */
-#define EXTREME_SUM 100.0
+#define EXTREME_RESIDUAL 4.6
 #define FAR_TRAVEL 300.0
 #define MOST_FAILED_CHECKS 8
 
@@ -26,20 +26,15 @@
 
 pdx_stage *pdx_new_stage(pdx_run *run, pdx_range range) {
     pdx_runtime *rt = run->rt;
-    const int32_t n = run->problem.n, m = run->problem.m;
-    const double *a = pdx_floored_weights(rt, run->problem.a, n),
-                 *b = pdx_floored_weights(rt, run->problem.b, m);
-    pdx_stage *stage = PDX_ZEROS(rt, pdx_stage, 1);
-    stage->run = run;
-    stage->range = range;
-    stage->level = run->settings.reg;
-    stage->far = FAR_TRAVEL;
-    stage->op = pdx_new_operator(rt, run->problem.cost, stage->level, pdx_cost_offset(range));
-    stage->ascent = pdx_new_ascent(rt, a, n, b, m);
-    stage->checked = pdx_new_iterate(rt, n, m);
-    stage->first_v = PDX_NEW(rt, double, m);
-    memset(stage->ascent.here.z, 0, (size_t)m * sizeof(double));
-    return stage;
+    const double reg = run->settings.reg;
+    const pdx_stage stage = {run,
+                             range,
+                             pdx_new_operator(rt, run->problem.cost, reg, pdx_cost_offset(range)),
+                             pdx_new_ascent(rt, &run->problem),
+                             reg,
+                             .far = FAR_TRAVEL,
+                             .first_v = PDX_NEW(rt, double, run->problem.m)};
+    return PDX_COPY(rt, pdx_stage, &stage, 1);
 }
 
 static void evaluate(pdx_stage *stage) {
@@ -48,89 +43,115 @@ static void evaluate(pdx_stage *stage) {
         pdx_operator_apply(&stage->op, &product, 1);
         stage->run->log.passes++;
     } while (!pdx_ascent_judge(&stage->ascent));
-    stage->is_checked = false;
+    stage->checked = NULL;
 }
 
 void pdx_stage_absorb(pdx_stage *stage) {
-    pdx_operator_absorb(&stage->op, stage->ascent.here.z, stage->level);
+    pdx_operator_absorb(&stage->op, stage->ascent.here.z, stage->reg);
     memset(stage->ascent.here.z, 0, (size_t)stage->run->problem.m * sizeof(double));
 }
 
 static void build(pdx_stage *stage) {
+    const double cap = pdx_cost_offset(stage->range);
+    pdx_cap_potentials(&stage->ascent.dual, cap, &stage->op.gibbs);
     pdx_operator_build(&stage->op, stage->depth, true);
     stage->run->log.passes++;
-    pdx_ascent_restart(&stage->ascent);
+    pdx_ascent_restart(&stage->ascent, cap, &stage->op.gibbs);
     evaluate(stage);
 }
 
-/* A column that the kernel has all but lost would take many steps to come back. */
+static bool is_lost(const pdx_ascent *ascent, int32_t j) {
+    const double *ceiling = ascent->dual.ceiling;
+    return ascent->here.sums[j] < LEAST_SUM && !(ceiling && ceiling[j] < 1);
+}
+
+/* A column that the kernel has all but lost would take many steps to come back, so its potential is
+ * raised to the c-transform of the rows'. */
 static void rebuild(pdx_stage *stage) {
     pdx_run *run = stage->run;
     const pdx_gibbs *gibbs = &stage->op.gibbs;
     pdx_stage_absorb(stage);
     build(stage);
-    const double *sums = stage->ascent.here.sums;
-    double *raised = stage->ascent.direction;
-    bool lost = false;
-    for (int32_t j = 0; j < run->problem.m; j++) lost |= sums[j] < LEAST_SUM;
+    bool lost = false, raised = false;
+    for (int32_t j = 0; j < run->problem.m; j++) lost |= is_lost(&stage->ascent, j);
     if (!lost) return;
-    pdx_column_transform(run->rt, run->problem.cost, gibbs->u, raised);
+    double *transform = stage->ascent.spare;
+    pdx_column_transform(run->rt, run->problem.cost, gibbs->u, transform);
     run->log.passes++;
-    lost = false;
     for (int32_t j = 0; j < run->problem.m; j++) {
-        if (sums[j] >= LEAST_SUM || (raised[j] - gibbs->v[j]) * gibbs->alpha < 1) continue;
-        gibbs->v[j] = raised[j];
-        lost = true;
+        if (!is_lost(&stage->ascent, j) || (transform[j] - gibbs->v[j]) * gibbs->alpha < 1)
+            continue;
+        gibbs->v[j] = transform[j];
+        raised = true;
     }
-    if (lost) build(stage);
+    if (raised) build(stage);
 }
 
-static double error_against(const pdx_stage *stage, const double *columns, const double *target) {
+static double error_at(const pdx_stage *stage, const pdx_iterate *point) {
     const pdx_norm norm = stage->last ? stage->run->settings.norm : PDX_NORM_1;
-    return pdx_distance(norm, columns, target, stage->run->problem.m);
+    return pdx_column_error(&stage->ascent.dual, point, norm);
 }
 
-double pdx_stage_check(pdx_stage *stage) {
-    const pdx_iterate *here = &stage->ascent.here, *checked = &stage->checked;
-    if (!stage->is_checked) {
-        const pdx_product product = {here->x, stage->ascent.a, checked->dots, checked->sums, true,
-                                     NULL};
-        pdx_computed_product(&stage->op, PDX_NEGLIGIBLE, &product, &stage->paid);
-        stage->run->log.passes++;
-        for (int32_t j = 0; j < stage->run->problem.m; j++)
-            checked->columns[j] = here->x[j] * checked->sums[j];
-    }
-    stage->is_checked = true;
-    return error_against(stage, checked->columns, stage->ascent.b);
-}
-
-/* What float32 gets wrong hardly changes over the last steps, so it can be taken off the target. */
-static void correct_target(pdx_stage *stage) {
+/* Evaluates the trial point on the whole cost, in float64. */
+static void check_trial(pdx_stage *stage) {
     pdx_ascent *ascent = &stage->ascent;
-    for (int32_t j = 0; j < ascent->m; j++)
-        ascent->target[j] = ascent->b[j] + (ascent->here.columns[j] - stage->checked.columns[j]);
-    pdx_ascent_retarget(ascent);
+    memset(ascent->dual.bias, 0, (size_t)stage->run->problem.m * sizeof(double));
+    do {
+        const pdx_product product = pdx_product_at(&ascent->dual, &ascent->trial, NULL);
+        pdx_computed_product(&stage->op, PDX_NEGLIGIBLE, &product, &stage->transport_cost);
+        stage->run->log.passes++;
+    } while (!pdx_complete(&ascent->dual, &ascent->trial));
+    stage->checked = &ascent->trial;
 }
 
-static bool has_extreme_column(const pdx_ascent *ascent) {
-    bool extreme = false;
-    for (int32_t j = 0; j < ascent->m; j++)
-        extreme |= ascent->here.sums[j] > EXTREME_SUM || ascent->here.sums[j] < 1 / EXTREME_SUM;
-    return extreme;
+static const pdx_iterate *check(pdx_stage *stage) {
+    pdx_ascent *ascent = &stage->ascent;
+    if (stage->checked) return stage->checked;
+    if (stage->op.form == PDX_DOUBLES) { /* its sums are exact already: only the price is missing */
+        pdx_product product = pdx_product_at(&ascent->dual, &ascent->here, NULL);
+        product.sums = NULL;
+        pdx_computed_product(&stage->op, PDX_NEGLIGIBLE, &product, &stage->transport_cost);
+        return stage->checked = &ascent->here;
+    }
+    memcpy(ascent->trial.z, ascent->here.z, (size_t)stage->run->problem.m * sizeof(double));
+    pdx_place(&ascent->dual, &ascent->trial);
+    check_trial(stage);
+    return stage->checked;
+}
+
+void pdx_conclude_stages(pdx_stage *stage) {
+    pdx_run *run = stage->run;
+    pdx_ascent *ascent = &stage->ascent;
+    if (!stage->last) {
+        const double cap = pdx_cost_offset(stage->range);
+        stage->reg = run->settings.reg;
+        pdx_stage_absorb(stage);
+        pdx_cap_potentials(&ascent->dual, cap, &stage->op.gibbs);
+        pdx_operator_unstore(&stage->op, PDX_NEGLIGIBLE);
+        pdx_ascent_restart(ascent, cap, &stage->op.gibbs);
+        check_trial(stage);
+    }
+    const pdx_iterate *point = check(stage);
+    const pdx_gibbs plan = pdx_plan_at(&ascent->dual, &stage->op.gibbs, point,
+                                       PDX_NEW(run->rt, double, run->problem.n), ascent->spare);
+    pdx_conclude(run, &plan, point->rows, point->columns, stage->transport_cost * point->scale,
+                 stage->range);
 }
 
 /* Sinkhorn's own step needs no bound on its length, so it suits the start of a stage. */
 static void step(pdx_stage *stage, bool first, bool newton) {
     pdx_run *run = stage->run;
-    if (first && has_extreme_column(&stage->ascent)) {
-        pdx_ascent_aim_plainly(&stage->ascent, LARGEST_SPREAD * 2);
+    pdx_ascent *ascent = &stage->ascent;
+    if (!run->settings.accelerate ||
+        (first && pdx_largest_size(ascent->here.residual, run->problem.m) > EXTREME_RESIDUAL)) {
+        pdx_ascent_aim_plainly(ascent, 2 * LARGEST_SPREAD);
     } else if (newton) {
         if (!stage->newton_named) pdx_enter_stage(run, "newton");
         stage->newton_named = true;
-        run->log.passes += pdx_newton_direction(&stage->op, &stage->ascent);
-        pdx_ascent_follow(&stage->ascent);
+        run->log.passes += pdx_newton_direction(&stage->op, ascent, run->settings.time_limit);
+        pdx_ascent_follow(ascent);
     } else {
-        pdx_ascent_aim(&stage->ascent);
+        pdx_ascent_aim(ascent);
     }
     evaluate(stage);
     run->log.iterations++;
@@ -138,25 +159,27 @@ static void step(pdx_stage *stage, bool first, bool newton) {
 
 /* How a stage has been going. */
 typedef struct {
-    int steps, idle, failed_checks; /* idle: since the error last fell by a tenth */
-    double best, earlier[2], travel;
+    int steps, idle, failed_checks; /* idle: steps since the error last fell by a tenth */
+    double best, earlier[2];        /* the least error now, and at the ends of the last windows */
+    double travel;
 } progress;
 
 static bool is_stuck(const pdx_stage *stage, progress *so_far, double error, bool newton) {
     so_far->idle++;
     if (error < 0.9 * so_far->best) so_far->best = error, so_far->idle = 0;
-    if (so_far->best < PDX_ROUNDING_FLOOR) return so_far->idle > (newton ? 3 : 12) || error == 0;
+    if (so_far->best < PDX_ROUNDING) return so_far->idle > (newton ? 3 : 12) || error == 0;
+    if (!stage->run->settings.accelerate) return so_far->idle > PDX_PLAIN_PATIENCE;
     return so_far->idle > (newton ? 40 : stage->last ? 400 : 100);
 }
 
+/* Turns to Newton's steps once the others lower the error too slowly, unless they are nearly done.
+ */
 static void watch_rate(pdx_stage *stage, progress *so_far) {
-    if (so_far->steps % RATE_WINDOW) return;
-    const bool dense = stage->op.form == PDX_FLOATS;
+    if (so_far->steps % RATE_WINDOW || stage->newton) return;
+    const double price = stage->op.form == PDX_FLOATS ? DENSE_NEWTON_PRICE : NEWTON_PRICE;
     const double gained = log(so_far->earlier[0] / so_far->best) / 2; /* in each of two windows */
     const double wanted = log(so_far->best / stage->goal);
-    if (so_far->steps >= 3 * RATE_WINDOW &&
-        gained * (dense ? DENSE_NEWTON_PRICE : NEWTON_PRICE) < RATE_WINDOW && gained < wanted &&
-        !stage->newton) {
+    if (so_far->steps >= 3 * RATE_WINDOW && gained * price < RATE_WINDOW && gained < wanted) {
         stage->newton = stage->op.eager = true;
         if (stage->op.form == PDX_COMPUTED) rebuild(stage);
     }
@@ -164,25 +187,39 @@ static void watch_rate(pdx_stage *stage, progress *so_far) {
     so_far->earlier[1] = so_far->best;
 }
 
+/* How far apart the potentials of the columns that matter have moved in this stage, over its reg.
+ */
 static double travel(pdx_stage *stage) {
-    double *moved = stage->ascent.direction;
-    for (int32_t j = 0; j < stage->run->problem.m; j++) {
-        const double mass = stage->ascent.b[j] + stage->ascent.here.columns[j];
-        const bool matters = mass * stage->run->problem.m > stage->goal;
+    const pdx_iterate *here = &stage->ascent.here;
+    const int32_t m = stage->run->problem.m;
+    double *moved = stage->ascent.spare;
+    for (int32_t j = 0; j < m; j++) {
+        const bool matters = (here->wanted[j] + here->columns[j]) * m > stage->goal;
         moved[j] = matters ? stage->op.gibbs.v[j] - stage->first_v[j] : 0;
     }
-    return pdx_spread(moved, stage->run->problem.m) / stage->level;
+    return pdx_spread(moved, m) / stage->reg;
 }
 
-/* The kernel in use says that the goal is reached and the cost says not: mends the kernel. */
+/* The kernel in use says that the goal is reached, and the cost says not. A truncated kernel is
+ * deepened. What float32 gets wrong hardly changes over the last steps, so it is added back. */
 static void mend_kernel(pdx_stage *stage, progress *so_far) {
+    pdx_iterate *here = &stage->ascent.here;
     so_far->best = INFINITY;
-    if (stage->op.form == PDX_FLOATS || stage->op.form == PDX_DOUBLES) {
-        correct_target(stage);
+    if (stage->op.form == PDX_FLOATS) {
+        for (int32_t j = 0; j < stage->run->problem.m; j++)
+            stage->ascent.dual.bias[j] = stage->checked->columns[j] - here->x[j] * here->sums[j];
+        pdx_measure_columns(&stage->ascent.dual, here);
     } else {
         stage->depth += so_far->failed_checks > 1 ? DEPTH_MARGIN : 2;
         rebuild(stage);
     }
+}
+
+/* The scale of the potentials. Where forbidden pairs starve a line, it is that of the penalty. */
+static double widest_potentials(const pdx_stage *stage) {
+    const pdx_instance *problem = &stage->run->problem;
+    const double penalties = problem->on_rows.penalty + problem->on_columns.penalty;
+    return stage->range.most - stage->range.least + (stage->range.forbidden ? penalties : 0);
 }
 
 /* Rebuilds a kernel that z has outgrown by this spread. False ends the stage with *end. */
@@ -193,7 +230,7 @@ static bool follow_scalings(pdx_stage *stage, progress *so_far, double spread, p
         *end = PDX_STAGE_STOPPED;
         return false;
     }
-    if (stage->level < stage->range.most - stage->range.least) {
+    if (stage->run->settings.accelerate && stage->reg < widest_potentials(stage)) {
         const double far = travel(stage);
         *end = PDX_STAGE_FAR_AWAY;
         if (far > stage->far) return false;
@@ -208,24 +245,25 @@ pdx_stage_end pdx_run_stage(pdx_stage *stage) {
     pdx_ascent *ascent = &stage->ascent;
     progress so_far = {.best = INFINITY, .earlier = {INFINITY, INFINITY}};
     stage->depth = fmax(LEAST_DEPTH, DEPTH_MARGIN - log(fmax(stage->goal, 1e-16)));
-    ascent->remembered = 0;
+    pdx_lbfgs_forget(&ascent->memory);
     /* Groups trade mass across the width of the kernel, which goes with the root of reg. */
-    if (ascent->correction) ascent->correction->gain = sqrt(ascent->correction->reg / stage->level);
+    if (ascent->correction) ascent->correction->gain = sqrt(ascent->correction->reg / stage->reg);
     rebuild(stage);
     memcpy(stage->first_v, stage->op.gibbs.v, (size_t)run->problem.m * sizeof(double));
     for (pdx_stage_end end;; so_far.steps++) {
-        double error = error_against(stage, ascent->here.columns, ascent->target);
+        double error = error_at(stage, &ascent->here);
         if (error <= stage->goal * (stage->last && stage->op.form == PDX_FLOATS ? 0.5 : 1)) {
-            if (!stage->last || pdx_stage_check(stage) <= stage->goal) return PDX_STAGE_REACHED;
+            if (!stage->last || error_at(stage, check(stage)) <= stage->goal)
+                return PDX_STAGE_REACHED;
             if (++so_far.failed_checks > MOST_FAILED_CHECKS) return PDX_STAGE_STUCK;
             mend_kernel(stage, &so_far);
-            error = error_against(stage, ascent->here.columns, ascent->target);
+            error = error_at(stage, &ascent->here);
         }
         if (pdx_any_limit_reached(run)) return PDX_STAGE_STOPPED;
-        if (!stage->coarse)
-            pdx_record(run, NAN,
-                       pdx_distance(run->settings.norm, ascent->here.columns, ascent->target,
-                                    run->problem.m));
+        pdx_record(run, NAN,
+                   stage->last
+                       ? error
+                       : pdx_column_error(&ascent->dual, &ascent->here, run->settings.norm));
 
         const double spread = pdx_spread(ascent->here.z, run->problem.m);
         const double room =
@@ -234,7 +272,7 @@ pdx_stage_end pdx_run_stage(pdx_stage *stage) {
         const bool newton = stage->newton && (so_far.steps >= LOCAL_STEPS || error < LOCAL_ERROR) &&
                             stage->op.form != PDX_COMPUTED;
         if (is_stuck(stage, &so_far, error, newton)) return PDX_STAGE_STUCK;
-        watch_rate(stage, &so_far);
+        if (run->settings.accelerate) watch_rate(stage, &so_far);
         step(stage, so_far.steps == 0, newton);
     }
 }

@@ -4,9 +4,8 @@
 #define PDX_STAGE_H
 
 #include "solvers/entropic/ascent.h"
+#include "solvers/entropic/operator.h"
 #include "solvers/run.h"
-
-#define PDX_ROUNDING_FLOOR 1e-13 /* an error below it may be rounding alone */
 
 typedef enum {
     PDX_STAGE_REACHED,
@@ -21,24 +20,25 @@ typedef struct {
     pdx_operator op;
     pdx_ascent ascent;
 
-    double level, goal; /* the stage's reg, and the error to reach */
-    double far;         /* how far v may move in the stage, over its reg */
-    bool last;          /* the goal is in the caller's norm, and is checked on the cost itself */
-    bool coarse;        /* the run is not the caller's, who hears nothing of it */
-    bool newton;        /* quasi-Newton steps have been found too slow */
+    double reg, goal; /* the stage's own, and the error to reach */
+    double far;       /* how far v may move in the stage, over its reg */
+    bool last;        /* the goal is in the caller's norm, and is checked on the cost itself */
+    bool coarse;      /* the run is on merged points */
+    bool newton;      /* quasi-Newton steps have been found too slow */
 
-    double depth, *first_v;
-    pdx_iterate checked; /* ascent.here on the cost itself, if is_checked */
-    double paid;         /* the cost of that plan */
-    bool is_checked, newton_named;
+    double depth;               /* of the kernel, in logs below each row's largest entry */
+    double *first_v;            /* at the start of the stage */
+    const pdx_iterate *checked; /* ascent.here on the cost itself; NULL after a step */
+    double transport_cost;      /* of that plan */
+    bool newton_named;
 } pdx_stage;
 
 pdx_stage *pdx_new_stage(pdx_run *run, pdx_range range);
 /* Starts from op.gibbs.v and ascent.here.z, and leaves its result in them. */
 pdx_stage_end pdx_run_stage(pdx_stage *stage);
-/* Moves ascent.here.z into op.gibbs.v. */
+/* Moves ascent.here.z into op.gibbs.v, and makes the stage's reg the kernel's. */
 void pdx_stage_absorb(pdx_stage *stage);
-/* The error of the present point on the whole cost, in float64. */
-double pdx_stage_check(pdx_stage *stage);
+/* Gives the run its plan, at the run's own reg however far the stages got. */
+void pdx_conclude_stages(pdx_stage *stage);
 
 #endif

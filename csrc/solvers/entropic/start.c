@@ -4,6 +4,7 @@
 #include "linalg/laplacian.h"
 
 #define SAMPLES 48
+#define LEAST_FIRMNESS 0.05 /* softer columns need a few steps from anywhere */
 
 double pdx_typical_difference(const pdx_cost *cost, pdx_range range) {
     double sorted[SAMPLES];
@@ -22,14 +23,26 @@ double pdx_typical_difference(const pdx_cost *cost, pdx_range range) {
 }
 
 bool pdx_take_warm_start(const pdx_run *run, pdx_range range, double *v) {
-    if (!run->settings.v) return false;
+    const pdx_instance *problem = &run->problem;
+    const pdx_constraint constraint = problem->on_columns;
+    const int32_t m = problem->m;
+    const double reg = run->settings.reg, firmness = 1 - pdx_softness(constraint, reg);
+    if (!run->settings.v || firmness < LEAST_FIRMNESS) return false;
+    /* A kernel's potentials go with the marginal that the columns choose, and the caller's with b.
+     */
+    double *start = PDX_NEW(run->rt, double, m), *dual = PDX_NEW(run->rt, double, m);
+    for (int32_t j = 0; j < m; j++) {
+        const double offset =
+            constraint.reference ? reg * (log(problem->b[j]) - log(constraint.reference[j])) : 0;
+        dual[j] = run->settings.v[j] + offset;
+        start[j] = dual[j] / firmness - offset;
+    }
     /* Two columns that share a row differ by little more than the range. */
-    const double hop = range.most - range.least + PDX_FULL_DEPTH * run->settings.reg;
-    if (!(pdx_spread(run->settings.v, run->problem.m) <=
-          hop * (range.forbidden ? run->problem.m : 2)))
-        return false;
-    const double mean = pdx_weighted_sum(run->problem.b, run->settings.v, run->problem.m);
-    for (int32_t j = 0; j < run->problem.m; j++)
-        v[j] = pdx_cost_offset(range) + (run->settings.v[j] - mean);
+    const double hop = range.most - range.least + PDX_FULL_DEPTH * reg;
+    if (!(pdx_spread(start, m) <= hop * (range.forbidden ? m : 2))) return false;
+    const double centre = constraint.kind == PDX_BOUNDED
+                              ? pdx_soft_mean(problem->b, dual, m, INFINITY)
+                              : pdx_weighted_sum(problem->b, start, m);
+    for (int32_t j = 0; j < m; j++) v[j] = pdx_cost_offset(range) + (start[j] - centre);
     return true;
 }
