@@ -3,12 +3,19 @@
 Neither the build nor the pages need a network.
 """
 
+import sys
+from pathlib import Path
+
 import pot_dualex
+
+DOCS = Path(__file__).parent
+sys.path += [str(DOCS), str(DOCS.parent)]  # for figures.py, and the benchmarks that it reads
 
 project = html_title = "pot_dualex"
 release = pot_dualex.__version__
 
 extensions = [
+    "matplotlib.sphinxext.plot_directive",
     "sphinx.ext.autodoc",
     "sphinx.ext.mathjax",
     "sphinx.ext.napoleon",
@@ -19,6 +26,19 @@ extensions = [
 exclude_patterns = ["_build", "examples", "measured"]
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
+
+plot_formats = ["svg"]
+plot_include_source = True
+plot_html_show_formats = plot_html_show_source_link = False
+plot_pre_code = "from figures import curves, ratios"
+plot_rcparams = {
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "figure.figsize": (5.5, 3.6),
+    "font.size": 9,
+    "savefig.bbox": "tight",
+}
+plot_apply_rcparams = True
 
 bibtex_bibfiles = ["references.bib"]
 bibtex_default_style = "plain"
