@@ -3,6 +3,7 @@
 A name that is not defined here is POT's, and is imported on first use.
 """
 
+from . import _threadpool
 from ._barycenter import Barycenter, transport_barycenter
 from ._costs import Grid, Points
 from ._errors import InfeasibleError
@@ -54,3 +55,4 @@ for _name in __all__:
 
 __getattr__, __dir__ = _fallthrough.fall_through(globals())
 _fallthrough.install_importer()
+_threadpool.register()

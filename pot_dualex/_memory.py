@@ -1,26 +1,14 @@
 """Refuses at once an array that could only end with the process being killed."""
 
 import math
-import os
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import DTypeLike
 
+from ._native import memory_limit as _memory_limit
 from ._types import Array
 
-_ALWAYS_FITS = 1 << 28
-
-
-def _memory_limit() -> float:
-    """Bytes of physical memory, or the container's limit if that is less."""
-    limit = float(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        try:
-            limit = min(limit, int(Path("/sys/fs/cgroup", name).read_text()))
-        except (OSError, ValueError):
-            continue
-    return limit
+_ALWAYS_FITS = 1 << 26  # reading the limit takes longer than filling a small array
 
 
 def _too_large(shape: tuple[int, ...], size: int, what: str, instead: str) -> MemoryError:

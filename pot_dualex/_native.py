@@ -382,3 +382,13 @@ def select_isa(name: str) -> None:
 def default_threads() -> int:
     """How many threads a large solve uses unless told otherwise."""
     return int(lib.pdx_default_threads())
+
+
+def set_default_threads(threads: int) -> None:
+    """Replace that default; 0 brings it back."""
+    lib.pdx_set_default_threads(max(0, min(int(threads), 2**31 - 1)))
+
+
+def memory_limit() -> float:
+    """Bytes of physical memory, or the control group's limit if that is less."""
+    return float(lib.pdx_memory_limit())

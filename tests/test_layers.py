@@ -22,9 +22,9 @@ pot_dualex/_solution
 pot_dualex/_autodiff pot_dualex/_state
 pot_dualex/_engine pot_dualex/_marginals
 pot_dualex/_barriers pot_dualex/_plan pot_dualex/_distances
+pot_dualex/_memory pot_dualex/_threadpool
 pot_dualex/_native pot_dualex/_costs pot_dualex/_settings pot_dualex/_progress
 pot_dualex/_arrays
-pot_dualex/_memory
 pot_dualex/_types pot_dualex/_errors pot_dualex/_core
 csrc/api
 csrc/solvers/exact

@@ -30,6 +30,14 @@ def output(code, **variables):
     return done.stdout.strip()
 
 
+@pytest.fixture(scope="module")
+def cpus():
+    """The default number of threads, which a container's quota may hold below the CPUs."""
+    count = int(output("print(_native.default_threads())"))
+    assert 1 <= count <= len(os.sched_getaffinity(0))
+    return count
+
+
 def test_importing_and_solving_load_nothing_heavy():
     code = """
         transport(None, None, np.eye(3)).plan
@@ -64,13 +72,37 @@ def test_an_unknown_instruction_set_is_an_error():
         ({"POT_DUALEX_THREADS": "many"}, "{cpus} 1"),
     ],
 )
-def test_the_default_number_of_threads_before_and_after_pinning(variables, expected):
+def test_the_default_number_of_threads_before_and_after_pinning(variables, expected, cpus):
     code = """
         before = _native.default_threads()
         os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
         print(before, _native.default_threads())
     """
-    assert output(code, **variables) == expected.format(cpus=len(os.sched_getaffinity(0)))
+    assert output(code, **variables) == expected.format(cpus=cpus)
+
+
+@linux_only
+def test_threadpool_limits_sets_the_default_number_of_threads():
+    code = """
+        from threadpoolctl import threadpool_info, threadpool_limits
+        M, most = np.random.default_rng(0).random((1500, 1500)), []
+        def count(report):
+            most[-1] = max(most[-1], len(os.listdir("/proc/self/task")))
+        for limit, threads in ((1, None), (2, None), (1, 2)):
+            with threadpool_limits(limit, user_api=None if limit == 1 else "pot_dualex"):
+                most.append(0)
+                transport(None, None, M, reg=1e-2, threads=threads, progress=count)
+        os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+        print(most, [i["num_threads"] for i in threadpool_info() if i["user_api"] == "pot_dualex"])
+    """
+    if len(os.sched_getaffinity(0)) < 2:
+        pytest.skip("needs two CPUs")
+    assert output(code) == "[1, 2, 2] [1]"
+
+
+@linux_only
+def test_the_memory_limit_is_at_most_the_physical_memory():
+    assert 1e8 < _native.memory_limit() <= os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
 
 
 def test_a_fork_during_another_threads_solve():
