@@ -2,14 +2,13 @@
 
 import argparse
 import importlib.metadata
-import os
 import platform
 import sys
 from collections.abc import Sequence
 
 from .. import __version__, _native
 from .demo import demo
-from .run import become_python
+from .run import become_python, split
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -24,24 +23,12 @@ def _parser() -> argparse.ArgumentParser:
     run = commands.add_parser(
         "run",
         help="run unchanged Python code with POT patched",
-        usage="%(prog)s [--report] [--check] (script.py | -m module | -c code | -) [args ...]",
+        usage="%(prog)s [--report] [--check] [python's options] "
+        "[script.py | -m module | -c code | -] [args ...]",
     )
     run.add_argument("--report", action="store_true", help="on exit, count the calls we served")
     run.add_argument("--check", action="store_true", help="also solve with POT, and compare")
-    form = run.add_mutually_exclusive_group()
-    for flag, what in (("-m", "a module"), ("-c", "a string of code")):
-        form.add_argument(flag, dest="form", action="store_const", const=flag, help=f"run {what}")
-    run.add_argument("target", help="the script, module or code; - reads standard input")
     return parser
-
-
-def _split(arguments: list[str]) -> tuple[list[str], list[str]]:
-    """Our arguments, and those after the script's name, which argparse must not see."""
-    if arguments[:1] == ["run"]:
-        for place, argument in enumerate(arguments[1:], 2):
-            if argument == "-" or not argument.startswith("-"):
-                return arguments[:place], arguments[place:]
-    return arguments, []
 
 
 def _info() -> int:
@@ -59,17 +46,15 @@ def _info() -> int:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit code. ``run`` replaces this process instead."""
-    ours, theirs = _split(list(sys.argv[1:] if argv is None else argv))
-    options = _parser().parse_args(ours)
+    ours, for_python = list(sys.argv[1:] if argv is None else argv), []
     try:
+        if ours[:1] == ["run"]:
+            ours[1:], for_python = split(ours[1:])
+        options = _parser().parse_args(ours)
         _native.isa()
     except ValueError as error:
         print(f"pot-dualex: {error}", file=sys.stderr)
         return 2
     if options.command == "run":
-        if options.form is None and options.target != "-" and not os.path.exists(options.target):
-            print(f"pot-dualex: cannot open {options.target!r}: no such file", file=sys.stderr)
-            return 2
-        program = [options.form or "--", options.target, *theirs]
-        become_python(program, report=options.report or options.check, check=options.check)
+        become_python(for_python, report=options.report or options.check, check=options.check)
     return demo(options.side) if options.command == "demo" else _info()

@@ -6,12 +6,14 @@ import pytest
 import pot_dualex
 from pot_dualex import _native
 from pot_dualex._cli import main
+from pot_dualex._cli.run import split
 
 SCRIPT = """
 import sys, numpy as np, ot, neighbour
 M = np.random.default_rng(0).random((9, 9))
 ot.emd2([], [], M), ot.emd2([], [], M), ot.solve(M, unbalanced=1.0)
 ot.sliced_wasserstein_distance(M, M + 1), ot.weak_optimal_transport(M[:1], M[:1])
+ot.da.EMDTransport().fit_transform(Xs=M, Xt=M + 1)
 print(__name__, ot.emd.__module__, sys.argv[1:])
 sys.exit(7)
 """
@@ -34,6 +36,7 @@ def test_run_keeps_arguments_and_exit_code(command):
     assert re.search(r"served +2  emd2", done.stderr)
     assert re.search(r"to POT +1  sliced_wasserstein_distance", done.stderr)
     assert re.search(r"around +1  weak_optimal_transport", done.stderr)
+    assert re.search(r"around +1  EMDTransport.fit", done.stderr)
     assert "wasserstein_1d" not in done.stderr  # only the outermost call counts
     assert "solve: an unbalanced problem" in done.stderr
     assert float(done.stderr.rpartition("largest difference ")[2].partition(",")[0]) < 1e-12
@@ -63,15 +66,21 @@ if __name__ == "__main__":
 
 @pytest.mark.parametrize(
     "program",
-    [["app/__main__.py"], ["-m", "app"], ["app"], ["-c", SELF_PORTRAIT], ["-m", "app.missing"]],
-    ids=["script", "module", "folder", "code", "missing module"],
+    [
+        pytest.param(["-B", "app/__main__.py"], id="script"),
+        pytest.param(["-m", "app"], id="module"),
+        pytest.param(["app"], id="folder"),
+        pytest.param(["-c", SELF_PORTRAIT], id="code"),
+        pytest.param(["-m", "app.missing"], id="missing module"),
+        pytest.param(["missing.py"], id="missing script"),
+    ],
 )
 def test_run_behaves_as_python_does(python, tmp_path, program):
     (tmp_path / "app").mkdir()
     (tmp_path / "app" / "__main__.py").write_text(SELF_PORTRAIT)
     plain = python("-O", *program, "-x")
     ours = python("-O", "-m", "pot_dualex", "run", *program, "-x")
-    assert plain.returncode == ours.returncode == 1
+    assert plain.returncode == ours.returncode != 0
     assert (ours.stdout, ours.stderr) == (plain.stdout, plain.stderr)
 
 
@@ -83,9 +92,23 @@ def test_run_keeps_the_users_sitecustomize(python, tmp_path):
     assert done.stdout == "theirs\n", done.stderr
 
 
-def test_run_a_missing_script(capsys):
-    assert main(["run", "no such script.py"]) == 2
-    assert "no such file" in capsys.readouterr().err
+@pytest.mark.parametrize(
+    ("line", "ours", "theirs"),
+    [
+        ("-W error --check -uXdev job.py --report", "--check", "-W error -uXdev job.py --report"),
+        ("-m --report app -I", "--report", "-m app -I"),
+        ("-mapp --check -S", "", "-mapp --check -S"),
+        ("--check - --report", "--check", "- --report"),
+        ("-- --odd.py", "", "-- --odd.py"),
+    ],
+)
+def test_run_passes_on_pythons_options(line, ours, theirs):
+    assert split(line.split()) == (ours.split(), theirs.split())
+
+
+def test_run_refuses_an_option_that_would_skip_the_patch(capsys):
+    assert main(["run", "-X", "dev", "-uI", "job.py"]) == 2
+    assert "cannot be patched under -I" in capsys.readouterr().err
 
 
 def test_info(capsys):

@@ -176,14 +176,20 @@ def test_check_notices_where_pot_is_wrong(audit):
 def test_check_counts_apart_the_calls_on_which_pot_broke_down(audit):
     h, M = np.array([0.5, 0.5]), np.array([[2.0, 3.0], [3.0, 2.0]])
     pot_dualex.sinkhorn2(h, h, M, 1e-3)  # its kernel underflows
-    assert "1 calls are counted apart" in audit.summary() and "speed-up" not in audit.summary()
+    assert "counted 1 call apart" in audit.summary() and "speed-up" not in audit.summary()
     M = np.random.default_rng(0).random((20, 20))
     pot_dualex.sinkhorn([], [], M, 2e-3, warn=False)  # it runs out of iterations, and is silent
     pot_dualex.sinkhorn([], [], M, 1.0)
     last = audit.summary().splitlines()[-1]
-    assert "2 calls are counted apart" in audit.summary() and last.startswith("checked 1 calls")
+    assert "counted 2 calls apart" in audit.summary() and last.startswith("checked 1 call ")
     assert float(last.partition("difference ")[2].partition(",")[0]) < 1e-7
     assert "we warned" not in audit.summary()
+
+
+def test_check_counts_apart_a_batch_that_pot_only_approximates(audit, clouds):
+    M = pot_dualex.dist(*clouds)[None]
+    pot_dualex.solve_batch(M, max_iter=1)
+    assert "solve_batch: POT's method is approximate" in audit.summary()
 
 
 def test_check_does_not_excuse_a_wrong_answer_of_ours(audit):

@@ -63,6 +63,20 @@ def test_run_serves_and_counts_every_kind_of_worker(python, program):
     assert "checked 5 calls" in done.stderr and done.stderr.count("pot-dualex") == 1
 
 
+def test_check_does_not_time_the_import_of_pot(python):
+    code = """
+import sys, time, pot_dualex
+class Clock:  # importing POT takes an hour
+    def find_spec(self, name, *_):
+        if name == "ot":
+            time.perf_counter = lambda real=time.perf_counter: real() + 3600
+sys.meta_path.insert(0, Clock())
+pot_dualex.emd2([], [], [[1.0]])
+"""
+    done = python("-m", "pot_dualex", "run", "--check", "-c", code)
+    assert float(done.stderr.rpartition("against ")[2].partition(" s")[0]) < 3600, done.stderr
+
+
 def test_patch_reaches_joblib_and_leaves_no_trace(python, program):
     pytest.importorskip("joblib")
     done = python(program(JOBLIB))

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..._autodiff.backends import to_numpy
 from ..._costs import is_sparse
-from .._routing import Call, is_counted
+from .._routing import Call, is_counted, original
 from .tally import APART, AROUND, NOTE, SERVED, TO_POT, Row, Tally
 
 # POT's exact solver crashes the interpreter when the product of two weights underflows.
@@ -68,6 +68,7 @@ def _ask_pot(call: Call) -> tuple[Any, float, list[str]]:
     a = call.arguments.get("a")
     if a is not None and 0 < _numbers(a).sum() < _LEAST_MASS:
         raise FloatingPointError("weights this small would crash it")
+    original(call.name)  # may import POT, which must not count as its time
     with warnings.catch_warnings(record=True) as caught, contextlib.ExitStack() as stack:
         warnings.simplefilter("always")
         if call.arguments.get("verbose"):
@@ -119,7 +120,7 @@ class Audit:
         finally:
             thread.inside_pot = False
             if thread.solves == before:
-                self._count(TO_POT, name, "we have no such solver")
+                self._count(TO_POT, name, "we do not serve it")
             else:
                 self._count(AROUND, name, "POT's own code, around solves counted above")
 
@@ -148,6 +149,8 @@ class Audit:
         faults = [f"POT warned, {text!r}" for text in complaints if _BREAKDOWN.search(text)]
         if np.isnan(theirs).any():
             faults.append("POT returned NaN")
+        if name == "solve_batch" and not call.arguments.get("reg"):
+            faults.append("POT's method is approximate without reg")
         # A NaN of ours is never excused, whatever POT did.
         if faults and difference > _AGREEMENT and not np.isnan(ours).any():
             self._count(APART, name, "we warned too; " * call.warned + faults[0])

@@ -75,7 +75,7 @@ class Tally:
     def summary(self, processes: int = 1) -> str:
         """The report, as lines of text."""
         served, to_pot, apart = (_total(self._of(k).values()) for k in (SERVED, TO_POT, APART))
-        lines = [f"pot-dualex: served {served.calls} calls, {to_pot.calls} went to POT"]
+        lines = [f"pot-dualex: served {_calls(served.calls)}, {to_pot.calls} went to POT"]
         if processes > 1:
             lines[0] += f", in {processes} processes"
         for kind in KINDS:
@@ -83,10 +83,14 @@ class Tally:
                 verdict = f": {_verdict(row)}" if row.checked else ""
                 lines.append(f"  {kind:6} {row.calls:7}  {label}{verdict}")
         if apart.calls:
-            lines.append(f"{apart.calls} calls are counted apart: POT had no answer to compare")
+            lines.append(f"counted {_calls(apart.calls)} apart: POT had no answer to compare")
         if served.checked:
-            lines.append(f"checked {served.checked} calls against POT: {_verdict(served)}")
+            lines.append(f"checked {_calls(served.checked)} against POT: {_verdict(served)}")
         return "\n".join(lines)
+
+
+def _calls(count: int) -> str:
+    return "1 call" if count == 1 else f"{count} calls"
 
 
 def _verdict(row: Row) -> str:

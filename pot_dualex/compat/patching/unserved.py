@@ -1,5 +1,6 @@
 """Lets a report list POT's own solvers, which never ask us to serve them."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -11,19 +12,30 @@ _SOLVE_NOTHING = {"backend", "datasets", "helpers", "plot", "utils"}
 
 
 def watch(audit: Audit) -> None:
-    """Send each public function in the POT modules imported so far through the audit."""
+    """Send the public functions and estimators of POT's imported modules through the audit."""
     for name, module in pot_modules():
         if name == "ot" or name.split(".")[1] in _SOLVE_NOTHING:
             continue
-        for attribute, function in list(vars(module).items()):
-            if attribute[0] != "_" and can_redirect(function) and function.__module__ == name:
-                copy = copy_of(function)
-                redirect(function, _counted(audit, copy), copy)
+        for attribute, value in list(vars(module).items()):
+            if attribute[0] == "_" or getattr(value, "__module__", None) != name:
+                continue
+            if can_redirect(value):
+                copy = copy_of(value)
+                redirect(value, _counted(audit, copy), copy)
+            elif isinstance(value, type):
+                _watch_fit(audit, value)
+
+
+def _watch_fit(audit: Audit, estimator: Any) -> None:
+    fit = vars(estimator).get("fit")
+    if fit and not hasattr(fit, "__wrapped__"):  # or it is watched already
+        estimator.fit = _counted(audit, fit)
 
 
 def _counted(audit: Audit, function: Callable[..., Any]) -> Callable[..., Any]:
+    @functools.wraps(function)
     def call(*args: Any, **kwargs: Any) -> Any:
-        with audit.inside_pot(function.__name__):
+        with audit.inside_pot(function.__qualname__):
             return function(*args, **kwargs)
 
     return call
