@@ -35,7 +35,9 @@ def _cloud(name: str, points: ArrayLike, metric: str) -> Array:
 
 
 class Points:
-    """The distances between two clouds of points, computed when needed and never stored.
+    r"""The distances between two clouds of points, computed when needed and never stored.
+
+    The cost is :math:`C_{ij} = d(X_i, Y_j)`, by default :math:`\lVert X_i - Y_j \rVert^2`.
 
     Parameters
     ----------
@@ -44,6 +46,13 @@ class Points:
         copied.
     metric : str
         ``"sqeuclidean"``, ``"euclidean"``, ``"cityblock"`` or ``"cosine"``.
+
+    Examples
+    --------
+    >>> from pot_dualex import Points, transport
+    >>> X, Y = [[0, 0], [1, 0]], [[4, 4], [3, 4]]
+    >>> transport(None, None, Points(X, Y)).value  # each point moves by (3, 4)
+    25.0
     """
 
     def __init__(self, X: ArrayLike, Y: ArrayLike, metric: str = "sqeuclidean") -> None:
@@ -90,6 +99,13 @@ class Grid:
         ``"sqeuclidean"`` or ``"cityblock"``.
     spacing : float or sequence of float
         The distance between neighbouring cells, for all axes or for each.
+
+    Examples
+    --------
+    >>> from pot_dualex import Grid, transport
+    >>> corner, opposite = [[1, 0, 0], [0, 0, 0]], [[0, 0, 0], [0, 0, 1]]
+    >>> transport(corner, opposite, Grid((2, 3), "cityblock")).value
+    3.0
     """
 
     def __init__(

@@ -2,7 +2,18 @@
 
 
 class InfeasibleError(ValueError):
-    """The forbidden pairs leave no plan with the given marginals."""
+    """The forbidden pairs leave no plan with the given marginals.
+
+    Examples
+    --------
+    >>> from math import inf
+    >>> from pot_dualex import InfeasibleError, transport
+    >>> try:
+    ...     transport([0.9, 0.1], [0.5, 0.5], [[1, inf], [inf, 1]])
+    ... except InfeasibleError:
+    ...     print("the first source cannot send all of its mass")
+    the first source cannot send all of its mass
+    """
 
 
 class WeightError(ValueError):

@@ -45,6 +45,13 @@ def round_plan(X: ArrayLike, a: ArrayLike, b: ArrayLike) -> Array:
     -------
     numpy.ndarray
         The plan, in float64. It may be positive where ``X`` is zero.
+
+    Examples
+    --------
+    >>> from pot_dualex import round_plan
+    >>> round_plan([[0.6, 0.0], [0.1, 0.2]], [0.5, 0.5], [0.5, 0.5]).round(3)
+    array([[0.417, 0.083],
+           [0.083, 0.417]])
     """
     matrix = _masses("X", X)
     if matrix.ndim != 2 or matrix.size == 0:

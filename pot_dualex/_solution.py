@@ -24,6 +24,17 @@ class Solution:
     An exact plan is held as a list of entries. Any other may be held in factored form, which
     refers to the cost that you passed: if you are going to change that array, read ``plan`` first.
     A solution can be pickled, and later releases open it.
+
+    Examples
+    --------
+    >>> from pot_dualex import transport
+    >>> a, b = [0.5, 0.5], [0.25, 0.75]
+    >>> solution = transport(a, b, [[0, 1], [2, 1]])
+    >>> u, v = solution.potentials
+    >>> solution.value, float(u @ a + v @ b), solution.gap
+    (0.75, 0.75, 0.0)
+    >>> solution.apply([0.0, 10.0]) / a  # where each source's mass goes, on average
+    array([ 5., 10.])
     """
 
     def __init__(self, outcome: Outcome, cost: CostData, a: Array | None, b: Array | None) -> None:

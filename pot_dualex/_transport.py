@@ -35,7 +35,14 @@ def transport(
     partial: float | None = None,
     reference: ArrayLike | Literal["counting"] | None = None,
 ) -> Solution:
-    """Find the cheapest plan that moves the weights ``a`` to the weights ``b``.
+    r"""Find the cheapest plan that moves the weights ``a`` to the weights ``b``.
+
+    .. math::
+
+       \min_{P \ge 0} \; \sum_{ij} P_{ij} C_{ij}
+       \quad \text{such that} \quad P \mathbf{1} = a, \; P^\top \mathbf{1} = b
+
+    With ``reg`` the objective gains :math:`\mathrm{reg} \sum_{ij} P_{ij} \log (P_{ij} / a_i b_j)`.
 
     The solve stops when ``gap <= max(eps, rtol * abs(value))``; with both zero it is exact. At a
     limit it returns the best feasible plan so far, with its true gap. No input is changed.
@@ -93,6 +100,19 @@ def transport(
         If an argument is invalid.
     MemoryError
         If an allocation fails.
+
+    Examples
+    --------
+    >>> from pot_dualex import transport
+    >>> solution = transport([0.5, 0.5], [0.25, 0.75], [[0, 1], [2, 1]])
+    >>> solution.status, solution.lower_bound, solution.value
+    ('optimal', 0.75, 0.75)
+    >>> solution.plan
+    array([[0.25, 0.25],
+           [0.  , 0.5 ]])
+    >>> transport([0.5, 0.5], [0.25, 0.75], [[0, 1], [2, 1]], reg=1.0).plan.round(3)
+    array([[0.207, 0.293],
+           [0.043, 0.457]])
     """
     settings = checked_settings(method, eps, rtol, threads, time_limit, progress, reg)
     if reg is not None:

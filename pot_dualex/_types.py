@@ -23,7 +23,16 @@ SOLVED = ("optimal", "converged")  # the statuses that need no warning
 
 
 class Report(NamedTuple):
-    """A moment of a solve. A figure that is not known at that moment is NaN."""
+    """A moment of a solve. A figure that is not known at that moment is NaN.
+
+    Examples
+    --------
+    >>> from pot_dualex import transport
+    >>> reports = []
+    >>> solution = transport([0.5, 0.5], [0.25, 0.75], [[0, 1], [2, 1]], progress=reports.append)
+    >>> reports[-1].value, reports[-1].gap
+    (0.75, 0.0)
+    """
 
     seconds: float
     """Time since the solve began."""

@@ -80,6 +80,15 @@ def convergence(
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pot_dualex import plot, transport
+    >>> M = np.random.default_rng(0).random((30, 40))
+    >>> solution = transport(None, None, M, method="mirror_prox", eps=0.01)
+    >>> plot.convergence(solution).get_ylabel()
+    'certified gap'
     """
     if isinstance(solutions, Solution):
         solutions = {solutions.method: solutions}
@@ -155,6 +164,13 @@ def plan(
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pot_dualex import Points, plot, transport
+    >>> X, Y = np.random.default_rng(0).random((2, 20, 2))
+    >>> axes = plot.plan(transport(None, None, Points(X, Y)), X, Y, color="green")
     """
     if not isinstance(max_lines, numbers.Integral) or max_lines < 1:
         raise ValueError(f"max_lines must be a positive integer, not {max_lines!r}")

@@ -5,6 +5,7 @@ also print what is shown. A page stops at the first import of an optional librar
 """
 
 import doctest
+import operator
 import re
 import sys
 import textwrap
@@ -13,7 +14,6 @@ from pathlib import Path
 import pytest
 
 import pot_dualex
-import pot_dualex.plot
 
 ROOT = Path(__file__).parents[1]
 OPTIONAL = {"distributed", "jax", "mlxtend", "torch"}
@@ -48,11 +48,16 @@ def pages():
         yield test
 
 
+def documented():
+    """The names in the API reference, without the package's."""
+    reference = (ROOT / "docs" / "api.rst").read_text()
+    return re.findall(r"^\.\. auto\w+:: (?:pot_dualex\.)?([\w.]+)", reference, re.MULTILINE)
+
+
 def docstrings():
-    for module in (pot_dualex, pot_dualex.plot):
-        for name, value in vars(module).copy().items():
-            if not name.startswith("_") and getattr(value, "__module__", "") == module.__name__:
-                yield from doctest.DocTestFinder().find(value, name, module=False, globs={})
+    for name in documented():
+        value = operator.attrgetter(name)(pot_dualex)
+        yield from doctest.DocTestFinder().find(value, name, module=False, globs={})
 
 
 @pytest.mark.parametrize(

@@ -103,6 +103,8 @@ def solve_batch(
 ) -> Any:
     """Solve a batch of transport problems over all cores, as ``ot.solve_batch`` does.
 
+    Problem ``k`` is that of :func:`solve`, for ``M[k]``, ``a[k]`` and ``b[k]``.
+
     Parameters
     ----------
     M : array_like
@@ -130,6 +132,14 @@ def solve_batch(
     -------
     ot.utils.OTResult
         Its values, plans and potentials have a leading axis of length ``B``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pot_dualex as ot
+    >>> M = np.array([[[0.0, 1.0], [1.0, 0.0]], [[3.0, 1.0], [2.0, 4.0]]])
+    >>> ot.solve_batch(M).value
+    array([0. , 1.5])
     """
     reg = read_reg(reg)
     style = style_of(M, a, b)

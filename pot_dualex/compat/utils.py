@@ -80,6 +80,13 @@ def dist(
     array
         Of shape ``(n, m)``, in the library and floating dtype of the points. Integers give float64,
         or for ``"sqeuclidean"`` int64 while that is exact.
+
+    Examples
+    --------
+    >>> import pot_dualex as ot
+    >>> ot.dist([[0.0, 0.0], [3.0, 0.0]], [[3.0, 4.0]])
+    array([[25.],
+           [16.]])
     """
     like = first_foreign(x1, x2)
     reason = None

@@ -28,7 +28,12 @@ def sinkhorn(
     accelerate: bool = True,
     **kwargs: Any,
 ) -> Any:
-    """The plan that minimises ``sum(P * M) + reg * sum(P * log(P))``, as ``ot.sinkhorn``.
+    r"""The entropic plan from ``a`` to ``b`` under the cost ``M``, as ``ot.sinkhorn`` gives it.
+
+    .. math::
+
+       \min_{P \ge 0} \; \sum_{ij} P_{ij} M_{ij} + \mathrm{reg} \sum_{ij} P_{ij} \log P_{ij}
+       \quad \text{such that} \quad P \mathbf{1} = a, \; P^\top \mathbf{1} = b
 
     Parameters
     ----------
@@ -60,6 +65,13 @@ def sinkhorn(
     -------
     array, or (array, dict) with ``log``
         The plan, sparse if ``M`` is. With a 2-D ``b``, the ``k`` costs instead.
+
+    Examples
+    --------
+    >>> import pot_dualex as ot
+    >>> ot.sinkhorn([0.5, 0.5], [0.5, 0.5], [[2.0, 3.0], [3.0, 2.0]], reg=1.0).round(3)
+    array([[0.366, 0.134],
+           [0.134, 0.366]])
     """
     common = numItermax, stopThr, verbose, log, warn, warmstart
     options = Options(*common, threads, progress, time_limit, accelerate, kwargs)
@@ -89,6 +101,13 @@ def sinkhorn2(
     """The cost ``sum(P * M)`` of the plan of :func:`sinkhorn`, without the entropy term.
 
     The arguments are those of :func:`sinkhorn`. The plan itself is never formed.
+
+    Examples
+    --------
+    >>> import pot_dualex as ot
+    >>> cost = ot.sinkhorn2([0.5, 0.5], [0.5, 0.5], [[2.0, 3.0], [3.0, 2.0]], reg=1e-3)
+    >>> round(float(cost), 6)  # although exp(-M / reg) underflows
+    2.0
     """
     common = numItermax, stopThr, verbose, log, warn, warmstart
     options = Options(*common, threads, progress, time_limit, accelerate, kwargs)

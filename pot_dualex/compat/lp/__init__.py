@@ -90,7 +90,12 @@ def emd(
     time_limit: float | None = None,
     progress: Progress = False,
 ) -> Any:
-    """The optimal plan from ``a`` to ``b`` under the cost ``M``, as ``ot.emd`` gives it.
+    r"""The optimal plan from ``a`` to ``b`` under the cost ``M``, as ``ot.emd`` gives it.
+
+    .. math::
+
+       \min_{P \ge 0} \; \sum_{ij} P_{ij} M_{ij}
+       \quad \text{such that} \quad P \mathbf{1} = a, \; P^\top \mathbf{1} = b
 
     Parameters
     ----------
@@ -128,6 +133,13 @@ def emd(
         If the lengths or the totals do not match. The error is a ValueError too.
     ValueError
         If a weight is negative, an input is empty or holds NaN, or a shape is wrong.
+
+    Examples
+    --------
+    >>> import pot_dualex as ot
+    >>> ot.emd([0.5, 0.5], [0.25, 0.75], [[0.0, 1.0], [2.0, 1.0]])
+    array([[0.25, 0.25],
+           [0.  , 0.5 ]])
     """
     check_num_threads(numThreads)
     settings = _settings(
@@ -167,7 +179,12 @@ def emd2(
     time_limit: float | None = None,
     progress: Progress = False,
 ) -> Any:
-    """The cost of the optimal plan, as ``ot.emd2`` gives it.
+    r"""The cost of the optimal plan, as ``ot.emd2`` gives it.
+
+    .. math::
+
+       \min_{P \ge 0} \; \sum_{ij} P_{ij} M_{ij}
+       \quad \text{such that} \quad P \mathbf{1} = a, \; P^\top \mathbf{1} = b
 
     The parameters not listed here are those of :func:`emd`.
 
@@ -185,6 +202,12 @@ def emd2(
     float, or [float, dict]
         For ``k`` problems, a list of ``k`` of those. With torch or JAX input the cost is a scalar
         of that library, with gradients for ``a``, ``b`` and ``M``.
+
+    Examples
+    --------
+    >>> import pot_dualex as ot
+    >>> float(ot.emd2([0.5, 0.5], [0.25, 0.75], [[0.0, 1.0], [2.0, 1.0]]))
+    0.75
     """
     check_num_threads(numThreads)
     settings = _settings(
@@ -246,7 +269,12 @@ def emd2_lazy(
     time_limit: float | None = None,
     progress: Progress = False,
 ) -> Any:
-    """The optimal cost between two clouds, with no cost matrix, as ``ot.emd2_lazy`` gives it.
+    r"""The optimal cost between two clouds, with no cost matrix, as ``ot.emd2_lazy`` gives it.
+
+    .. math::
+
+       \min_{P \ge 0} \; \sum_{ij} P_{ij} \, d(x_i, y_j)
+       \quad \text{such that} \quad P \mathbf{1} = a, \; P^\top \mathbf{1} = b
 
     The parameters not listed here are those of :func:`emd`.
 
@@ -263,6 +291,13 @@ def emd2_lazy(
     -------
     (float, dict), or float
         With torch or JAX input the cost has gradients for the weights and for the points.
+
+    Examples
+    --------
+    >>> import pot_dualex as ot
+    >>> X, Y = [[0.0, 0.0], [1.0, 0.0]], [[4.0, 4.0], [3.0, 4.0]]
+    >>> float(ot.emd2_lazy(X, Y, return_matrix=False))  # each point moves by (3, 4)
+    25.0
     """
     settings = _settings(
         numItermax, check_marginals, method, eps, rtol, threads, time_limit, progress
