@@ -73,11 +73,14 @@ void pdx_plans_evaluate(pdx_plans *plans, pdx_scalings *at) {
 }
 
 /* A row lacks at most m entries, each below exp(-depth) and scaled by at most 1. */
+static double most_missing(const pdx_operator *op) {
+    return op->cost->m * exp(-fmin(op->depth, USABLE_DEPTH));
+}
+
 double pdx_plan_loss(const pdx_plans *plans, const pdx_scalings *at, int32_t k) {
     const pdx_plan_kernel *kernel = &plans->kernels[k];
-    const pdx_cost *cost = plans->problem->cost;
-    const double *dots = at->dots + (int64_t)k * cost->n;
-    const double missing = cost->m * exp(-fmin(kernel->op->depth, USABLE_DEPTH));
+    const double *dots = at->dots + (int64_t)k * plans->problem->cost->n;
+    const double missing = most_missing(kernel->op);
     double loss = 0;
     for (int32_t i = 0; i < kernel->op->cost->n; i++)
         if (kernel->a[i] > 0 && !(missing < DBL_EPSILON * dots[i]))
@@ -188,11 +191,12 @@ void pdx_plans_potentials(const pdx_plans *plans, const pdx_scalings *at, double
         for (int32_t j = 0; j < m; j++)
             v[k * m + j] = gibbs->v[j] + plans->reg * (gibbs->t[j] + at->z[k * m + j]);
         if (!u) continue;
+        const double missing = most_missing(kernel->op);
         for (int32_t i = 0; i < n; i++) u[k * n + i] = -INFINITY;
         for (int32_t i = 0; i < kernel->op->cost->n; i++) {
-            /* A row too light to have forced a rebuild may be lost to its kernel. */
-            if (kernel->a[i] == 0 || !(at->dots[k * n + i] > 0)) continue;
-            const double scaling = log(kernel->a[i]) - log(at->dots[k * n + i]) - at->top[k];
+            /* A row too light to force a rebuild may have lost every entry. */
+            const double dot = at->dots[k * n + i] > 0 ? at->dots[k * n + i] : missing;
+            const double scaling = log(kernel->a[i]) - log(dot) - at->top[k];
             u[k * n + (kernel->rows ? kernel->rows[i] : i)] = gibbs->u[i] + plans->reg * scaling;
         }
     }
