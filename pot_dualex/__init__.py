@@ -20,6 +20,7 @@ from .compat.bregman.barycenters import barycenter
 from .compat.lp import emd, emd2, emd2_lazy
 from .compat.patching import patch, unpatch
 from .compat.solvers import solve, solve_sample
+from .compat.unbalanced import sinkhorn_unbalanced, sinkhorn_unbalanced2
 from .compat.utils import dist
 
 __version__ = "0.1.0"
@@ -41,6 +42,8 @@ __all__ = [
     "round_plan",
     "sinkhorn",
     "sinkhorn2",
+    "sinkhorn_unbalanced",
+    "sinkhorn_unbalanced2",
     "solve",
     "solve_batch",
     "solve_sample",

@@ -123,7 +123,7 @@ static void solve_barycenter(pdx_runtime *rt, void *argument) {
     if ((int64_t)problem->count * whole->m > INT32_MAX)
         pdx_fail(rt, PDX_ERROR_ARGUMENT, "histograms times columns must be under 2^31");
 
-    translation to = {.kept = {whole}};
+    translation to = {.kept = {.cost = whole}};
     keep_members(rt, call, &to);
     keep_rows(rt, problem, &to);
     const pdx_range range = to.kept.range = pdx_survey(rt, whole);

@@ -1,13 +1,15 @@
 """``ot.partial``: the cheapest way to move only a part of the mass."""
 
+import inspect
 from typing import Any
 
 import numpy as np
 
-from .. import _native
+from .. import _engine, _native
 from .._arrays import MASS_TOLERANCES, number
-from .._autodiff.backends import library
+from .._autodiff.backends import library, obstacle
 from .._errors import InfeasibleError, WeightError
+from .._marginals import marginal_fields
 from .._memory import new_matrix
 from .._native import Outcome
 from .._plan import is_listed, sparse_plan
@@ -15,6 +17,7 @@ from .._settings import checked_settings
 from .._types import Array, CostData, PlanParts, Problem, Progress, Settings
 from ._arguments import matrix_data, read_problem, scalar
 from ._conventions import Style, style_of
+from ._entropic import ErrorTable, iteration_cap, threshold, warn_if_unconverged
 from ._exact import (
     DEFAULT_CAP,
     add_pivot_cap,
@@ -26,6 +29,10 @@ from ._exact import (
     warning_of,
 )
 from ._routing import HandOver, stands_in
+from .bregman.arguments import promoted_style
+
+_INFEASIBLE = "Problem infeasible: no plan moves the mass m without a pair that M forbids"
+_FINEST_TOL = 1e-10  # POT's default stopThr, 1e-100, asks for whatever can be had
 
 
 def _total(name: str, weights: Array) -> float:
@@ -80,9 +87,7 @@ def _solve_exact(problem: Problem, mass: float, settings: Settings, center_dual:
     balanced = problem._replace(a=a, b=b, cost=cost)
     outcome = solve_exact(balanced, settings)
     if outcome.status == "infeasible":
-        raise InfeasibleError(
-            "Problem infeasible: no plan moves the mass m without a pair that M forbids"
-        )
+        raise InfeasibleError(_INFEASIBLE)
     warn_unless_solved(outcome)
     u, v = centred(outcome.potentials, balanced) if center_dual else outcome.potentials
     if outcome.parts.entries is not None and is_listed(outcome.parts):
@@ -217,3 +222,117 @@ def partial_wasserstein2(
     """
     plan, value, entries = _exact(a, b, M, m, kwargs, wants_plan=log)
     return (value, entries | {"T": plan}) if log else value
+
+
+def _solve_entropic(problem: Problem, mass: float, settings: Settings) -> Outcome:
+    if mass == 0:  # the empty plan is the only one
+        return _solve_exact(problem, mass, {}, center_dual=False)
+    try:
+        (outcome,) = _engine.solve(problem, settings | marginal_fields(None, mass, counting=True))
+    except InfeasibleError:
+        raise InfeasibleError(_INFEASIBLE) from None
+    warn_if_unconverged([outcome.status], [outcome.marginal_error], "numItermax", "stopThr")
+    return outcome
+
+
+@stands_in("partial.entropic_partial_wasserstein")
+def entropic_partial_wasserstein(
+    a: Any,
+    b: Any,
+    M: Any,
+    reg: float,
+    m: float | None = None,
+    method: str = "sinkhorn",
+    numItermax: int = 1000,
+    stopThr: float = 1e-100,
+    verbose: bool = False,
+    log: bool = False,
+    *,
+    threads: int | None = None,
+    progress: Progress = False,
+    time_limit: float | None = None,
+) -> Any:
+    r"""The entropic plan that moves the mass ``m``, as POT's function of this name.
+
+    .. math::
+
+       \min_{P \ge 0} \langle M, P \rangle + \mathrm{reg} \sum_{ij} P_{ij} \log P_{ij}
+       \quad \text{subject to} \quad
+       P \mathbf{1} \le a, \quad P^\top \mathbf{1} \le b, \quad \sum_{ij} P_{ij} = m
+
+    Parameters
+    ----------
+    a, b, M, m
+        As in :func:`partial_wasserstein`.
+    reg : float
+        The weight of the entropy, above zero.
+    method : str
+        ``"sinkhorn"`` or ``"sinkhorn_log"``. Both run the same solver.
+    numItermax : int
+        The most iterations. A call that reaches them warns.
+    stopThr : float
+        Stop when scaling either side exactly would move this share of ``m``, or 1e-10 if that is
+        more.
+    verbose, log : bool
+        Print the errors; return a log too, with ``err`` and ``sum(P * M)`` as ``partial_w_dist``.
+    threads, progress, time_limit
+        As for :func:`~pot_dualex.transport`.
+
+    Returns
+    -------
+    array, or (array, dict) with ``log``
+
+    Examples
+    --------
+    >>> from pot_dualex.partial import entropic_partial_wasserstein
+    >>> h = [0.5, 0.5]
+    >>> entropic_partial_wasserstein(h, h, [[80, 90], [95, 85]], 0.1, m=0.6).round(6)
+    array([[0.5, 0. ],
+           [0. , 0.1]])
+    """
+    if str(method).lower() not in ("sinkhorn", "sinkhorn_log"):
+        raise ValueError(f"Unknown method '{method}'. Choose from sinkhorn, sinkhorn_log.")
+    if reason := obstacle(m):
+        raise HandOver(reason)
+    style, problem = promoted_style(a, b, M, reg, None), read_problem(a, b, matrix_data(M))
+    if problem.cost.kind != "sparse":
+        style.check_plan_fits(problem.cost.shape, "use transport(partial=...) and apply()")
+    settings = checked_settings(
+        threads=threads,
+        time_limit=time_limit,
+        progress=ErrorTable(progress) if verbose else progress,
+        max_iterations=iteration_cap("numItermax", numItermax),
+        tol=max(threshold("stopThr", stopThr), _FINEST_TOL),
+    )
+    settings["reg"] = number("reg", scalar("reg", reg), positive=True)
+    outcome = _solve_entropic(problem, _moved_mass(m, problem), settings)
+    if problem.cost.kind == "sparse":
+        plan = style.sparse_plan(outcome.parts, problem.cost)
+    else:
+        plan = style.dense_plan(outcome.parts, problem.cost, settings.get("threads", 0))
+    if not log:
+        return plan
+    cost = style.scalar(style.dtype.type(outcome.value_linear))
+    return plan, {"err": list(outcome.history["marginal_error"]), "partial_w_dist": cost}
+
+
+@stands_in("partial.entropic_partial_wasserstein_logscale")
+def entropic_partial_wasserstein_logscale(
+    a: Any,
+    b: Any,
+    M: Any,
+    reg: float,
+    m: float | None = None,
+    numItermax: int = 1000,
+    stopThr: float = 1e-100,
+    verbose: bool = False,
+    log: bool = False,
+    *,
+    threads: int | None = None,
+    progress: Progress = False,
+    time_limit: float | None = None,
+) -> Any:
+    """:func:`entropic_partial_wasserstein` with ``method="sinkhorn_log"``."""
+    extras = {"threads": threads, "progress": progress, "time_limit": time_limit}
+    solve = inspect.unwrap(entropic_partial_wasserstein)  # so that POT would get this very call
+    return solve(a, b, M, reg, m, "sinkhorn_log", numItermax, stopThr, verbose, log, **extras)

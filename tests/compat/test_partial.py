@@ -1,4 +1,4 @@
-"""Exact partial transport, against SciPy's LP solver."""
+"""Partial transport, against SciPy's LP solver and a plain loop in logarithms."""
 
 import numpy as np
 import ot
@@ -9,7 +9,12 @@ from scipy.optimize import linprog
 
 import pot_dualex
 from pot_dualex import Grid, Points
-from pot_dualex.partial import partial_wasserstein, partial_wasserstein2
+from pot_dualex.partial import (
+    entropic_partial_wasserstein,
+    partial_wasserstein,
+    partial_wasserstein2,
+)
+from tests.entropic.relaxed import partial_plan
 
 H = np.array([0.5, 0.5])
 NEGATIVE = np.array([[-2, -1], [-1, -1.5]])
@@ -25,10 +30,10 @@ def by_linear_programme(a, b, M, mass):
     return found.fun if found.status == 0 else None
 
 
-def assert_moves(plan, a, b, mass):
+def assert_moves(plan, a, b, mass, slack=1e-12):
     assert plan.min() >= 0
-    assert plan.sum() == pytest.approx(mass, rel=1e-12, abs=0)
-    assert (plan.sum(1) <= a * (1 + 1e-12)).all() and (plan.sum(0) <= b * (1 + 1e-12)).all()
+    assert plan.sum() == pytest.approx(mass, rel=slack, abs=0)
+    assert (plan.sum(1) <= a * (1 + slack)).all() and (plan.sum(0) <= b * (1 + slack)).all()
 
 
 def test_negative_costs_move_only_the_mass_asked_for():
@@ -128,5 +133,55 @@ def test_the_gradient_is_the_plan():
     ],
 )
 def test_bad_input_is_named(changed, text):
+    arguments = {"a": H, "b": H, "M": NEGATIVE, "m": 0.2} | changed
     with pytest.raises(ValueError, match=text):
-        partial_wasserstein(**{"a": H, "b": H, "M": NEGATIVE, "m": 0.2} | changed)
+        partial_wasserstein(**arguments)
+    with pytest.raises(ValueError, match=text):
+        entropic_partial_wasserstein(**arguments, reg=1)
+
+
+@pytest.mark.parametrize("method", ["sinkhorn", "sinkhorn_log"])
+def test_large_costs_do_not_underflow(method):
+    arguments = H, H, np.array([[80.0, 90], [95, 85]]), 0.1, 0.6
+    plans = [entropic_partial_wasserstein(*arguments, method)]
+    with pot_dualex.patch():
+        plans.append(ot.partial.entropic_partial_wasserstein(*arguments, method))
+        plans.append(ot.partial.entropic_partial_wasserstein_logscale(*arguments))
+    assert_allclose(plans, [np.diag([0.5, 0.1])] * 3, atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_the_entropic_plan_nears_the_exact_one(seed):
+    rng = np.random.default_rng(seed)
+    n, m = rng.integers(1, 12, 2)
+    a, b = (rng.random(k) * rng.choice([0.1, 1, 30]) * (rng.random(k) < 0.8) for k in (n, m))
+    a[0] = b[0] = 0.3
+    M = rng.normal(size=(n, m)) + rng.choice([-500, 0, 500])
+    mass, reg = min(a.sum(), b.sum()) * rng.choice([0.01, 0.3, 0.9, 1]), 10 ** rng.uniform(-4, -1)
+    plan, log = entropic_partial_wasserstein(a, b, M, reg, mass, log=True)
+    assert_moves(plan, a, b, mass, slack=1e-7)
+    excess = (log["partial_w_dist"] - by_linear_programme(a, b, M, mass)) / mass
+    assert -1e-6 <= excess <= reg * np.log(n * m) + 1e-6
+
+
+def test_the_entropic_plan_and_log(problem):
+    a, b, M = problem()
+    plan, log = entropic_partial_wasserstein(a, 2 * b, M, 0.1, 0.7, log=True)
+    assert_allclose(plan, partial_plan(a, 2 * b, M, 0.1, 0.7, "counting"), atol=1e-9)
+    theirs = ot.partial.entropic_partial_wasserstein(a, 2 * b, M, 0.1, 0.7, log=True)[1]
+    assert log.keys() == theirs.keys()
+    assert log["partial_w_dist"] == pytest.approx(theirs["partial_w_dist"])
+    assert not entropic_partial_wasserstein(a, b, M, 0.1, 0).any()
+    with pytest.warns(UserWarning, match="did not converge. Increase `numItermax`"):
+        entropic_partial_wasserstein(a, b, M, 1e-3, 0.7, numItermax=1)
+    with pytest.raises(ValueError, match="no plan moves the mass m"):
+        entropic_partial_wasserstein(H, H, [[0, np.inf], [np.inf, np.inf]], 0.1, 0.7)
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_the_whole_mass_is_sinkhorns_plan(dtype):
+    a, M = np.full(7, 1 / 7, dtype), np.random.default_rng(0).random((7, 7), dtype)
+    for m in (1, None):
+        plan = entropic_partial_wasserstein(a, a, M, 0.1, m)
+        assert plan.dtype == dtype
+        assert_allclose(plan, ot.sinkhorn([], [], M.astype(float), 0.1), atol=1e-7)

@@ -56,12 +56,8 @@ def read_reg(reg: Any) -> Any:
     return None if reg == 0 else reg
 
 
-def check_served(
-    arrays: tuple[Any, ...], reg: Any, c: Any, reg_type: Any, unbalanced: Any, grad: str
-) -> None:
+def check_served(arrays: tuple[Any, ...], reg: Any, c: Any, reg_type: Any, grad: str) -> None:
     """Hand the call over if it has an option that only POT implements. ``reg`` has been read."""
-    if unbalanced is not None:
-        raise HandOver("an unbalanced problem")
     if reg is None:
         return
     if not isinstance(reg_type, str) or reg_type.lower() not in ("kl", "entropy"):

@@ -16,6 +16,7 @@ from .balanced import (
     solve_balanced,
     style_for,
 )
+from .unbalanced import read_penalties, solve_unbalanced
 
 
 @stands_in("solvers.solve")
@@ -45,8 +46,9 @@ def solve(
 ) -> Any:
     """Solve a transport problem from its cost matrix, as ``ot.solve`` does.
 
-    We solve the balanced problem, exactly or with a KL or entropy term. Any other call goes to
-    POT as it came. The parameters not listed here matter only to POT's solvers.
+    We solve the balanced problem, exactly or with a KL or entropy term, and with that term the
+    KL-unbalanced problem too. Any other call goes to POT as it came. The parameters not listed
+    here matter only to POT's solvers.
 
     Parameters
     ----------
@@ -57,6 +59,9 @@ def solve(
     reg_type : str
         ``"KL"`` adds ``reg * sum(P * log(P / outer(a, b)))`` to ``value``, and ``"entropy"`` adds
         ``reg * sum(P * log(P))``.
+    unbalanced : float or pair of float, optional
+        With ``reg``, the problem is that of :func:`sinkhorn_unbalanced`, with this ``reg_m`` and
+        the reference ``c``. ``value`` is its objective, and the potentials are its log scalings.
     max_iter : int, optional
         As ``numItermax`` in :func:`emd`; with ``reg``, the most iterations, 1000 by default.
     potentials_init : pair of array_like, optional
@@ -77,7 +82,10 @@ def solve(
     if method not in (None, "sinkhorn", "sinkhorn_log"):
         raise HandOver("another method")
     reg = read_reg(reg)
-    check_served((M, a, b), reg, c, reg_type, unbalanced, grad)
+    if unbalanced is None:
+        check_served((M, a, b), reg, c, reg_type, grad)
+    else:
+        penalties = read_penalties((M, a, b), reg, c, reg_type, unbalanced, unbalanced_type)
     style = style_for(a, b, M)
     if reg is None:
         check_num_threads(n_threads)
@@ -87,7 +95,10 @@ def solve(
     problem = read_problem(a, b, cost)
     if cost.kind == "dense":
         style.check_plan_fits(cost.shape, "use transport(), which builds a plan only when asked")
-    outcome, terms = solve_balanced(problem, settings, reg_type, potentials_init)
+    if unbalanced is None:
+        outcome, terms = solve_balanced(problem, settings, reg_type, potentials_init)
+    else:
+        outcome, terms, cost = solve_unbalanced(problem, settings, penalties, potentials_init)
 
     def tie(value: Any) -> Any:
         return tie_to_matrix(value, M, outcome.parts, cost)

@@ -15,6 +15,7 @@ from .._arguments import matrix_data, points_data, read_problem
 from .._conventions import warn
 from .._exact import check_num_threads
 from .._routing import HandOver, stands_in
+from ..bregman.logs import log_scalings
 from ..utils import dist
 from .balanced import (
     check_served,
@@ -25,6 +26,7 @@ from .balanced import (
     solve_balanced,
     style_for,
 )
+from .unbalanced import Penalties, read_penalties, solve_unbalanced
 
 _SCALING_METHODS = ("sinkhorn", "sinkhorn_log")
 _MOST_STORED = 2**27  # entries: a gigabyte for the cost, and another for the plan
@@ -53,6 +55,7 @@ def _solve_clouds(
     lazy: bool,
     reg_type: str,
     grad: str,
+    penalties: Penalties | None,
 ) -> Callable[..., Any]:
     """Solve, and return a maker of the ``OTResult``. Its keywords replace the result's own."""
     style, exact, deferred = style_for(*weights, *clouds), "reg" not in settings, False
@@ -66,7 +69,10 @@ def _solve_clouds(
         if not lazy and not deferred:
             cost = cost_data(distances(points.arrays[0], points.arrays[1], metric))
     problem = read_problem(*weights, cost)
-    outcome, terms = solve_balanced(problem, settings, reg_type, potentials_init)
+    if penalties is None:
+        outcome, terms = solve_balanced(problem, settings, reg_type, potentials_init)
+    else:
+        outcome, terms, cost = solve_unbalanced(problem, settings, penalties, potentials_init)
 
     def tie(value: Any) -> Any:
         if M is None:
@@ -79,7 +85,7 @@ def _solve_clouds(
     if not lazy or exact:
         fields["sparse_plan" if lazy else "plan"] = style.plan(outcome.parts, cost)
         return partial(results().result, style, **fields)
-    plan = results().lazy_plan(points, *terms.potentials, settings["reg"], style)
+    plan = results().lazy_plan(points, *log_scalings(outcome), settings["reg"], style)
     u, v = fields["potentials"]
     log = {"err": [outcome.marginal_error], "u": u, "v": v, "niter": outcome.iterations}
     return partial(results().result, style, lazy_plan=plan, log=log | {"lazy_plan": plan}, **fields)
@@ -166,7 +172,13 @@ def solve_sample(
     lazy = bool(lazy) or method is not None
     try:
         reg = read_reg(reg)
-        check_served((X_a, X_b, a, b), reg, c, reg_type, unbalanced, grad)
+        arrays, penalties = (X_a, X_b, a, b), None
+        if unbalanced is None:
+            check_served(arrays, reg, c, reg_type, grad)
+        elif lazy and c is not None:
+            raise HandOver("a lazy solve with a reference measure c")
+        else:
+            penalties = read_penalties(arrays, reg, c, reg_type, unbalanced, unbalanced_type)
         if method is not None and (reg is None or method.lower() not in _SCALING_METHODS):
             raise HandOver("another method")
         if isinstance(debias, str):
@@ -182,7 +194,9 @@ def solve_sample(
         check_num_threads(n_threads)
     extras = eps, rtol, threads, time_limit, progress
     settings = read_settings(reg, max_iter, tol, verbose, grad, extras)
-    solve = partial(_solve_clouds, metric=metric, lazy=lazy, reg_type=reg_type, grad=grad)
+    solve = partial(
+        _solve_clouds, metric=metric, lazy=lazy, reg_type=reg_type, grad=grad, penalties=penalties
+    )
     began = time.monotonic()
     between = solve((X_a, X_b), (a, b), settings, potentials_init)
     if not debias:
