@@ -26,10 +26,12 @@ def check_fits(shape: tuple[int, ...], dtype: DTypeLike, what: str, instead: str
     return size
 
 
-def new_matrix(shape: tuple[int, ...], dtype: DTypeLike, what: str, instead: str) -> Array:
-    """A matrix of zeros, or the error of `check_fits`."""
+def new_matrix(
+    shape: tuple[int, ...], dtype: DTypeLike, what: str, instead: str, zeroed: bool = True
+) -> Array:
+    """A matrix of zeros, or one to be overwritten, or the error of `check_fits`."""
     size = check_fits(shape, dtype, what, instead)
     try:
-        return np.zeros(shape, dtype)
+        return np.zeros(shape, dtype) if zeroed else np.empty(shape, dtype)
     except MemoryError:
         raise _too_large(shape, size, what, instead) from None

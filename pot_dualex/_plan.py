@@ -27,7 +27,8 @@ def dense_plan(
         plan = new_matrix(cost.shape, dtype, "a dense plan", "use sparse_plan or apply()")
         plan[rows, columns] = mass
         return plan
-    plan = new_matrix(cost.shape, dtype, "a dense plan", "use apply() or the potentials")
+    instead = "use apply() or the potentials"
+    plan = new_matrix(cost.shape, dtype, "a dense plan", instead, zeroed=parts.gibbs is None)
     if parts.gibbs is not None:
         _native.write_matrix(cost, parts.gibbs, plan, threads)
     if parts.dense is not None:

@@ -20,7 +20,12 @@ KERNEL void array_axpy(double scale, const double *x, int32_t count, double *y) 
 }
 
 KERNEL void array_exp(const double *x, int32_t count, double *out) {
-    FOR_LANES(count, VD, { vd_store(out + j, live, vd_exp(vd_load(x + j, live, 0))); });
+    vd values[ABREAST];
+    FOR_LANES(count, ABREAST * VD, {
+        for (int h = 0; h < ABREAST; h++) values[h] = vd_load(x + j + h * VD, live - h * VD, 0);
+        vd_exps(values, ABREAST);
+        for (int h = 0; h < ABREAST; h++) vd_store(out + j + h * VD, live - h * VD, values[h]);
+    });
 }
 
 KERNEL void array_log(const double *x, int32_t count, double *out) {
@@ -28,11 +33,7 @@ KERNEL void array_log(const double *x, int32_t count, double *out) {
 }
 
 KERNEL void array_widen(const float *x, int32_t count, double *out) {
-    FOR_LANES(count, VF, {
-        const vf narrow = vf_load(x + j, live, 0);
-        vd_store(out + j, live, vf_low(narrow));
-        vd_store(out + j + VD, live - VD, vf_high(narrow));
-    });
+    FOR_LANES(count, VD, { vd_store(out + j, live, vd_widen(x + j, live)); });
 }
 
 KERNEL void array_gather(const double *x, const int32_t *at, int32_t count, double *out) {

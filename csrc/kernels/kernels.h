@@ -51,9 +51,9 @@ typedef struct {
 } pdx_gibbs_row;
 
 typedef struct {
-    /* Write the row and return its sum. The float form takes the exponent in double. */
+    /* Write the row. The first returns its sum; the second takes the exponent in double. */
     double (*row)(const pdx_gibbs_row *row, double *out);
-    double (*row_float)(const pdx_gibbs_row *row, float *out);
+    void (*row_float)(const pdx_gibbs_row *row, float *out);
     /* Adds the row to column_sums and returns its sum. *cost, unless NULL, gains <row, c>. */
     double (*accumulate)(const pdx_gibbs_row *row, double *column_sums, double *cost);
     /* The largest exponent in the row; -inf if it is empty. */

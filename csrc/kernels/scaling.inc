@@ -2,9 +2,8 @@
 
 VECTOR void load_entries(const void *k, bool narrow, int64_t at, int live, vd *low, vd *high) {
     if (narrow) {
-        const vf both = vf_load((const float *)k + at, live, 0);
-        *low = vf_low(both);
-        *high = vf_high(both);
+        *low = vd_widen((const float *)k + at, live);
+        *high = vd_widen((const float *)k + at + VD, live - VD);
     } else {
         *low = vd_load((const double *)k + at, live, 0);
         *high = vd_load((const double *)k + at + VD, live - VD, 0);
@@ -127,8 +126,7 @@ KERNEL double priced_dot(const double *k, const double *x, const double *c, int3
             const int64_t at = j + h * VD;
             const vd mass =
                 vd_mul(vd_load(k + at, live - h * VD, 0), vd_load(x + at, live - h * VD, 0));
-            const vd finite =
-                vd_min(vd_load(c + at, live - h * VD, 0), vd_set(0x1.fffffffffffffp1023));
+            const vd finite = vd_min(vd_load(c + at, live - h * VD, 0), vd_set(DBL_MAX));
             dot[h] = vd_add(dot[h], mass);
             cost[h] = vd_fma(mass, finite, cost[h]);
         }

@@ -73,20 +73,25 @@ KERNEL bool column_least(const double *c, double u, double label, int32_t count,
 
 KERNEL unsigned row_range(const double *c, int32_t count, double *range) {
     const vd infinity = vd_set(INFINITY);
-    vd least = vd_set(range[0]), negated_most = vd_set(-range[1]);
-    unsigned invalid = 0, finite = (1u << VD) - 1;
-    FOR_LANES(count, VD, {
-        const vd cost = vd_load(c + j, live, c[0]);
-        invalid |= vd_either_nan(cost, cost);
-        finite &= vd_less(cost, infinity);
-        least = vd_min(least, cost);
-        negated_most =
-            vd_min(negated_most, vd_if_less(cost, infinity, vd_sub(vd_set(0), cost), infinity));
+    vd least = vd_set(range[0]), most = vd_set(range[1]);
+    unsigned flags = 0;
+    FOR_LANES(count, 4 * VD, {
+        vd low[4], high[4];
+        for (int k = 0; k < 4; k++) low[k] = high[k] = vd_load(c + j + k * VD, live - k * VD, c[0]);
+        const vd sum = vd_add(vd_add(low[0], low[1]), vd_add(low[2], low[3]));
+        if (vd_less(sum, infinity) != (1u << VD) - 1) { /* else none is NaN or +inf */
+            for (int k = 0; k < 4; k++) {
+                if (vd_either_nan(low[k], low[k])) flags |= PDX_SAW_INVALID;
+                if (vd_less(low[k], infinity) != (1u << VD) - 1) flags |= PDX_SAW_INFINITY;
+                high[k] = vd_if_less(low[k], infinity, low[k], vd_set(-INFINITY));
+            }
+        }
+        least = vd_min(least, vd_min(vd_min(low[0], low[1]), vd_min(low[2], low[3])));
+        most = vd_max(most, vd_max(vd_max(high[0], high[1]), vd_max(high[2], high[3])));
     });
     range[0] = vd_least(least);
-    range[1] = -vd_least(negated_most);
-    return (invalid || range[0] == -(double)INFINITY ? PDX_SAW_INVALID : 0) |
-           (finite != (1u << VD) - 1 ? PDX_SAW_INFINITY : 0);
+    range[1] = -vd_least(vd_sub(vd_set(0), most));
+    return flags | (range[0] == -(double)INFINITY ? PDX_SAW_INVALID : 0);
 }
 
 KERNEL int32_t best_arc(const int32_t *tail, const int32_t *head, const double *cost,

@@ -85,6 +85,5 @@ VECTOR float vf_least(vf a) {
 VECTOR vf vf_to_exponent(vf a) { return _mm256_castsi256_ps(_mm256_slli_epi32(_mm256_castps_si256(a), 23)); }
 
 VECTOR vf vf_narrow(vd low, vd high) { return _mm256_insertf128_ps(_mm256_castps128_ps256(_mm256_cvtpd_ps(low)), _mm256_cvtpd_ps(high), 1); }
-VECTOR vd vf_low(vf a) { return _mm256_cvtps_pd(_mm256_castps256_ps128(a)); }
-VECTOR vd vf_high(vf a) { return _mm256_cvtps_pd(_mm256_extractf128_ps(a, 1)); }
+VECTOR vd vd_widen(const float *p, int live) { return _mm256_cvtps_pd(live >= VD ? _mm_loadu_ps(p) : _mm_maskload_ps(p, _mm256_castsi256_si128(first8(live)))); }
 /* clang-format on */

@@ -75,6 +75,5 @@ VECTOR float vf_least(vf a) { return _mm512_reduce_min_ps(a); }
 VECTOR vf vf_to_exponent(vf a) { return _mm512_castsi512_ps(_mm512_slli_epi32(_mm512_castps_si512(a), 23)); }
 
 VECTOR vf vf_narrow(vd low, vd high) { return _mm512_insertf32x8(_mm512_castps256_ps512(_mm512_cvtpd_ps(low)), _mm512_cvtpd_ps(high), 1); }
-VECTOR vd vf_low(vf a) { return _mm512_cvtps_pd(_mm512_castps512_ps256(a)); }
-VECTOR vd vf_high(vf a) { return _mm512_cvtps_pd(_mm512_extractf32x8_ps(a, 1)); }
+VECTOR vd vd_widen(const float *p, int live) { return _mm512_cvtps_pd(live >= VD ? _mm256_loadu_ps(p) : _mm256_maskz_loadu_ps(first8(live), p)); }
 /* clang-format on */

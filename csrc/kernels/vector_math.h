@@ -1,4 +1,5 @@
 /* Loops, exponentials and logarithms over whichever vector vocabulary was included before. */
+#include <float.h>
 #include <math.h>
 
 /* Runs the body at j = 0, width, 2 width... with `live` lanes: a constant except in the tail. */
@@ -15,34 +16,61 @@
         }                                                                                          \
     } while (0)
 
-/* exp(x) = 2^k exp(x - k log 2), with k rounded by adding a constant whose last place is 1.
- * Zero for NaN and where the result would be denormal; capped so that sums stay finite. */
-VECTOR vd vd_exp(vd x) {
+/* An exponential is one long chain of dependent steps, so this many vectors take them side by side.
+ */
+#define ABREAST 4
+
+/* Replaces each x by exp(x) = 2^k exp(x - k log 2), with k rounded by adding a constant whose last
+ * place is 1. Capped so that sums stay finite. Zero for NaN and where the result would be denormal:
+ * those get the k whose power of two has no bits set. */
+VECTOR void vd_exps(vd *x, int count) {
     static const double taylor[] = {1.0 / 39916800, 1.0 / 3628800, 1.0 / 362880, 1.0 / 40320,
                                     1.0 / 5040,     1.0 / 720,     1.0 / 120,    1.0 / 24,
                                     1.0 / 6,        1.0 / 2,       1.0,          1.0};
     const vd rounder = vd_set(0x1.8p52 + 1023);
-    const vd capped = vd_max(vd_min(x, vd_set(PDX_EXP_CAP)), vd_set(PDX_EXP_FLOOR));
-    const vd biased = vd_fma(capped, vd_set(0x1.71547652b82fep0), rounder);
-    const vd k = vd_sub(biased, rounder);
-    const vd r =
-        vd_fma(k, vd_set(-0x1.a39ef35793c76p-33), vd_fma(k, vd_set(-0x1.62e42feep-1), capped));
-    vd series = vd_set(1.0 / 479001600);
-    for (int term = 0; term < 12; term++) series = vd_fma(series, r, vd_set(taylor[term]));
-    return vd_if_less(vd_set(PDX_EXP_FLOOR), x, vd_mul(series, vd_to_exponent(biased)), vd_set(0));
+    vd r[ABREAST], power[ABREAST];
+    for (int h = 0; h < count; h++) {
+        const vd capped = vd_if_less(vd_set(PDX_EXP_FLOOR), x[h], vd_min(x[h], vd_set(PDX_EXP_CAP)),
+                                     vd_set(-709));
+        const vd biased = vd_fma(capped, vd_set(0x1.71547652b82fep0), rounder);
+        const vd k = vd_sub(biased, rounder);
+        r[h] =
+            vd_fma(k, vd_set(-0x1.a39ef35793c76p-33), vd_fma(k, vd_set(-0x1.62e42feep-1), capped));
+        power[h] = vd_to_exponent(biased);
+        x[h] = vd_set(1.0 / 479001600);
+    }
+    for (int term = 0; term < 12; term++)
+        for (int h = 0; h < count; h++) x[h] = vd_fma(x[h], r[h], vd_set(taylor[term]));
+    for (int h = 0; h < count; h++) x[h] = vd_mul(x[h], power[h]);
+}
+
+VECTOR vd vd_exp(vd x) {
+    vd_exps(&x, 1);
+    return x;
 }
 
 /* The same in float, to 3e-7. */
-VECTOR vf vf_exp(vf x) {
+VECTOR void vf_exps(vf *x, int count) {
     static const float taylor[] = {1.0f / 120, 1.0f / 24, 1.0f / 6, 1.0f / 2, 1.0f, 1.0f};
     const vf rounder = vf_set(0x1.8p23f + 127);
-    const vf capped = vf_max(vf_min(x, vf_set(PDX_EXPF_CAP)), vf_set(PDX_EXPF_FLOOR));
-    const vf biased = vf_fma(capped, vf_set(0x1.715476p0f), rounder);
-    const vf k = vf_sub(biased, rounder);
-    const vf r = vf_fma(k, vf_set(-0x1.7f7d1cp-20f), vf_fma(k, vf_set(-0x1.62e4p-1f), capped));
-    vf series = vf_set(1.0f / 720);
-    for (int term = 0; term < 6; term++) series = vf_fma(series, r, vf_set(taylor[term]));
-    return vf_if_less(vf_set(PDX_EXPF_FLOOR), x, vf_mul(series, vf_to_exponent(biased)), vf_set(0));
+    vf r[ABREAST], power[ABREAST];
+    for (int h = 0; h < count; h++) {
+        const vf capped = vf_if_less(vf_set(PDX_EXPF_FLOOR), x[h],
+                                     vf_min(x[h], vf_set(PDX_EXPF_CAP)), vf_set(-88));
+        const vf biased = vf_fma(capped, vf_set(0x1.715476p0f), rounder);
+        const vf k = vf_sub(biased, rounder);
+        r[h] = vf_fma(k, vf_set(-0x1.7f7d1cp-20f), vf_fma(k, vf_set(-0x1.62e4p-1f), capped));
+        power[h] = vf_to_exponent(biased);
+        x[h] = vf_set(1.0f / 720);
+    }
+    for (int term = 0; term < 6; term++)
+        for (int h = 0; h < count; h++) x[h] = vf_fma(x[h], r[h], vf_set(taylor[term]));
+    for (int h = 0; h < count; h++) x[h] = vf_mul(x[h], power[h]);
+}
+
+VECTOR vf vf_exp(vf x) {
+    vf_exps(&x, 1);
+    return x;
 }
 
 /* log x = k log 2 + 2 atanh s, where x = 2^k f with f within a factor sqrt 2 of 1, and

@@ -67,6 +67,5 @@ VECTOR float vf_least(vf a) { return vminvq_f32(a); }
 VECTOR vf vf_to_exponent(vf a) { return vreinterpretq_f32_u32(vshlq_n_u32(vreinterpretq_u32_f32(a), 23)); }
 
 VECTOR vf vf_narrow(vd low, vd high) { return vcvt_high_f32_f64(vcvt_f32_f64(low), high); }
-VECTOR vd vf_low(vf a) { return vcvt_f64_f32(vget_low_f32(a)); }
-VECTOR vd vf_high(vf a) { return vcvt_high_f64_f32(a); }
+VECTOR vd vd_widen(const float *p, int live) { return live >= VD ? vcvt_f64_f32(vld1_f32(p)) : (vd){live > 0 ? (double)p[0] : 0, 0}; }
 /* clang-format on */

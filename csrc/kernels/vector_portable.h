@@ -90,6 +90,6 @@ VECTOR vf vf_to_exponent(vf a) {
 }
 
 VECTOR vf vf_narrow(vd low, vd high) { EACH_VF((float)(k < VD ? low : high).x[k % VD]); }
-VECTOR vd vf_low(vf a) { EACH_VD((double)a.x[k]); }
-VECTOR vd vf_high(vf a) { EACH_VD((double)a.x[VD + k]); }
+/* Loads floats as doubles. Dead lanes are zero. */
+VECTOR vd vd_widen(const float *p, int live) { EACH_VD(k < live ? (double)p[k] : 0); }
 /* clang-format on */

@@ -43,15 +43,12 @@ static void check_double_kernels(const pdx_gibbs_kernels *gibbs, const pdx_gibbs
 
 static void check_float_kernel(const pdx_gibbs_kernels *gibbs, const pdx_gibbs_row *row) {
     float *out = EXACTLY(float, row->count);
-    const double written = gibbs->row_float(row, out);
-    long double sum = 0;
+    gibbs->row_float(row, out);
     for (int j = 0; j < row->count; j++) {
         const long double expected = entry(row, j, PDX_EXPF_FLOOR, PDX_EXPF_CAP);
         const long double size = fminl(fabsl(exponent(row, j)), -PDX_EXPF_FLOOR);
         CHECK_CLOSE(out[j], expected, (4e-7L + 6e-8L * size) * expected);
-        sum += out[j];
     }
-    CHECK_CLOSE(written, sum, 1e-14L * sum);
     free(out);
 }
 
