@@ -19,7 +19,9 @@ class Solution:
     """A transport plan, with the evidence of how good it is.
 
     Without ``reg`` the plan is feasible, the potentials satisfy ``u[i] + v[j] <= C[i, j]``, and so
-    ``lower_bound <= optimum <= value``, all to float64 rounding.
+    ``lower_bound <= optimum <= value``, all to float64 rounding. The one exception is mass that
+    forbidden pairs strand because the weights were rounded. It stays out of the plan,
+    ``marginal_error`` measures it, and the status is then at best ``"converged"``.
 
     An exact plan is held as a list of entries. Any other may be held in factored form, which
     refers to the cost that you passed: if you are going to change that array, read ``plan`` first.
@@ -74,7 +76,7 @@ class Solution:
 
     @property
     def marginal_error(self) -> float:
-        """With ``reg``, the l1 distance of the plan's marginals from ``a`` and ``b``; else 0."""
+        """The measured l1 distance of the plan's marginals from ``a`` and ``b``."""
         return self._outcome.marginal_error
 
     @property
@@ -92,7 +94,7 @@ class Solution:
 
         ``"optimal"`` is exact, and ``"converged"`` is within ``eps``, ``rtol`` or ``tol``.
         ``"time_limit"`` and ``"pass_limit"`` name the limit that came first. ``"stalled"`` means
-        that float64 cannot reach ``tol`` on this problem.
+        that float64 cannot reach or prove the goal on this problem.
         """
         return self._outcome.status
 

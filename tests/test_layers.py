@@ -124,3 +124,12 @@ def test_every_use_goes_down():
 def test_a_use_that_goes_up_is_found(file, source):
     (used,) = (included_by if file.startswith("csrc") else imported_by)(file, source)
     assert not is_allowed(file, used)
+
+
+def test_only_a_certificate_grants_success():
+    grant = re.compile(
+        r"(?<![=!<>])=[^=;]*\bPDX_(OPTIMAL|CONVERGED)\b|return PDX_(OPTIMAL|CONVERGED)"
+    )
+    granting = [path for path in ROOT.glob("csrc/**/*.c") if grant.search(path.read_text())]
+    assert ROOT / "csrc/plan/certificate.c" in granting
+    assert all(path.match("csrc/plan/*certificate.c") for path in granting)

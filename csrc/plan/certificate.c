@@ -1,15 +1,19 @@
 #include "plan/certificate.h"
 
+#include <float.h>
 #include <math.h>
 #include <string.h>
 
 #include "plan/relaxed.h"
 
+#define SPARE_STEPS 65536.0 /* a solver's potentials are not the smallest that would do */
+
 /* The sums over a plan's entries P_ij that the proof needs. */
 typedef struct {
     pdx_marginals sums;
     double magnitude; /* of P |C| */
-    double slackness; /* of P (C - u - v) */
+    double slackness; /* of P |C - u - v| */
+    double dearest;   /* no sum: the largest |C| in use */
     bool negative;    /* some entry is, or is NaN */
 } measures;
 
@@ -31,7 +35,8 @@ static void add_entries(pdx_runtime *rt, const pdx_instance *problem, const pdx_
         pdx_add(&lines[n + j], mass);
         pdx_add(&transport_cost, mass * cost);
         total->magnitude += mass * fabs(cost);
-        total->slackness += mass * ((cost - result->v[j]) - result->u[i]);
+        total->slackness += mass * fabs((cost - result->v[j]) - result->u[i]);
+        total->dearest = PDX_MAX(total->dearest, fabs(cost));
         total->negative |= !(mass > 0);
     }
     for (int32_t i = 0; i < n; i++) total->sums.rows[i] += pdx_total(lines[i]);
@@ -71,6 +76,8 @@ static void add_factor(pdx_runtime *rt, const pdx_instance *problem, const pdx_r
     rt->kernels->array.axpy(1, part.columns, problem->m, total->sums.columns);
     total->sums.transport_cost += part.transport_cost;
     total->magnitude += fabs(part.transport_cost);
+    for (int32_t i = 0; i < problem->n; i++) total->negative |= !(part.rows[i] >= 0);
+    for (int32_t j = 0; j < problem->m; j++) total->negative |= !(part.columns[j] >= 0);
     total->slackness += fabs(part.transport_cost - potential_energy(problem, part, result));
 }
 
@@ -95,42 +102,69 @@ static void make_feasible(pdx_runtime *rt, const pdx_cost *cost, const pdx_trans
         if (u[i] == (double)INFINITY) u[i] = 0; /* a row with no allowed pair has no constraint */
 }
 
-/* Weak duality: a plan with marginals a and b costs a.u + b.v plus its slackness, which is not
- * negative. So that is a lower bound, and the cost of any one such plan is an upper bound. */
-static void certify_linear(pdx_runtime *rt, const pdx_instance *problem,
-                           const pdx_settings *settings, const pdx_last_pass *last, double mass,
-                           pdx_result *result) {
+static measures measure_plan(pdx_runtime *rt, const pdx_instance *problem,
+                             const pdx_result *result) {
     const pdx_plan *plan = &result->plan;
     const pdx_cost *cost = problem->cost;
-    make_feasible(rt, cost, &last->transform, result->v, result->u);
     measures total = {.sums = {PDX_ZEROS(rt, double, cost->n), PDX_ZEROS(rt, double, cost->m), 0}};
     add_entries(rt, problem, result, &total);
     if (plan->gibbs.u)
         add_factor(rt, problem, result, gibbs_marginals(rt, cost, &plan->gibbs), &total);
     if (plan->p)
         add_factor(rt, problem, result, product_marginals(rt, cost, plan->p, plan->q), &total);
+    return total;
+}
 
-    const double value = total.sums.transport_cost;
+/* How large the dual terms have reason to be. Shortest paths along the plan's pairs give optimal
+ * potentials of at most n + m steps, each a cost in use or a negative one. Far larger ones would
+ * round any gap away, so they must not widen the tolerance. A plan that pays nothing, where no pair
+ * pays less, needs no potentials: this sets them to zero. */
+static double needed_terms(pdx_runtime *rt, const pdx_instance *problem, double mass,
+                           measures *total, pdx_result *result) {
+    const double steps = SPARE_STEPS + problem->n + problem->m;
+    const double needed = steps * fmax(mass * total->dearest, total->magnitude);
+    if (pdx_dual_terms(problem, result->u, result->v) <= needed) return needed;
+    const double least = pdx_survey(rt, problem->cost).least;
+    if (least >= 0 && total->magnitude == 0) {
+        memset(result->u, 0, (size_t)problem->n * sizeof *result->u);
+        memset(result->v, 0, (size_t)problem->m * sizeof *result->v);
+        total->slackness = 0;
+    }
+    return fmax(needed, steps * mass * -least);
+}
+
+/* Weak duality: a plan with marginals a and b costs a.u + b.v plus its slackness, which is not
+ * negative. So that is a lower bound, and the cost of any one such plan is an upper bound. */
+static void certify_linear(pdx_runtime *rt, const pdx_instance *problem,
+                           const pdx_settings *settings, const pdx_last_pass *last, double mass,
+                           pdx_result *result) {
+    make_feasible(rt, problem->cost, &last->transform, result->v, result->u);
+    measures total = measure_plan(rt, problem, result);
+    const double needed = needed_terms(rt, problem, mass, &total, result);
+    const double terms = pdx_dual_terms(problem, result->u, result->v),
+                 value = total.sums.transport_cost;
     const double dual = pdx_dual_objective(problem, result->u, result->v);
     const double error = marginal_error(rt, problem, total.sums, mass, PDX_NORM_1);
     result->value = result->value_linear = value;
     /* The second is the dual objective at the plan's own marginals: the bound holds for both. */
     result->lower_bound = fmin(dual, value - total.slackness);
     result->marginal_error = error * mass;
+    if (total.negative || !isfinite(total.magnitude) || !isfinite(terms)) return;
 
-    double terms = total.magnitude;
-    for (int32_t i = 0; i < cost->n; i++) terms += problem->a[i] * fabs(result->u[i]);
-    for (int32_t j = 0; j < cost->m; j++) terms += problem->b[j] * fabs(result->v[j]);
-    const double rounding = PDX_ROUNDING * terms, gap = fabs(value - dual);
-    const double allowed = fmax(settings->eps, settings->rtol * fabs(value));
-    /* Stranded mass is missing from a row and from a column. */
-    const bool nearly_feasible = error <= PDX_FACTORED_ROUNDING + 2 * problem->mass_doubt;
-    const bool listed = !plan->gibbs.u && !plan->p && !plan->dense;
-    if (total.negative || !isfinite(value)) return;
-    if (listed && error <= PDX_ROUNDING && gap <= rounding && total.slackness <= rounding)
+    /* A value below the dual objective counts as a gap too: the plan has left out costly mass. */
+    const double blur = DBL_EPSILON * terms, slackness = total.slackness + blur;
+    const double gap = fmax(fabs(value - dual) + blur, slackness);
+    const double rounding = PDX_ROUNDING * total.magnitude + PDX_ROUNDING * fmin(terms, needed);
+    const double allowed = fmax(rounding, fmax(settings->eps, settings->rtol * fabs(value)));
+    const bool listed = !result->plan.gibbs.u && !result->plan.p && !result->plan.dense;
+    if (listed && error <= PDX_ROUNDING && gap <= rounding)
         result->status = PDX_OPTIMAL;
-    else if (nearly_feasible &&
-             (value - result->lower_bound <= allowed || total.slackness <= rounding))
+    else if (error <= PDX_FACTORED_ROUNDING && gap <= allowed)
+        result->status = PDX_CONVERGED;
+    /* Mass that forbidden pairs strand is missing from a row and from a column. No plan has the
+     * marginals a and b then, so this one is judged among those that have its own. */
+    else if (error <= PDX_ROUNDING + 2 * problem->mass_doubt && slackness <= allowed &&
+             pdx_survey(rt, problem->cost).forbidden)
         result->status = PDX_CONVERGED;
 }
 

@@ -1,5 +1,5 @@
 /* The proof. Solvers only propose an answer: this measures it, on the caller's own costs and
- * weights, and nothing else in the library grants PDX_OPTIMAL or PDX_CONVERGED. */
+ * weights, and nothing but a certificate grants PDX_OPTIMAL or PDX_CONVERGED. */
 #ifndef PDX_CERTIFICATE_H
 #define PDX_CERTIFICATE_H
 

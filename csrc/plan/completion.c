@@ -6,6 +6,7 @@
 #include "plan/list.h"
 
 #define ROUNDING 0x1p-40 /* of a line's weight */
+#define LIGHT 0x1p-44    /* of the total: more than this is stranded, not lost in rounding */
 
 /* What each line has left to place; zero where that is only rounding. */
 static double *left_over(pdx_runtime *rt, const double *weights, int32_t size, const int32_t *lines,
@@ -49,6 +50,7 @@ static void place_light_rows(pdx_runtime *rt, const pdx_cost *cost, const double
     }
     int32_t *bare = PDX_NEW(rt, int32_t, cost->n), count = 0;
     for (int32_t i = 0; i < cost->n; i++) {
+        if (left[i] > LIGHT) continue;
         if (heaviest[i])
             plan->mass[heaviest[i] - 1] += left[i];
         else

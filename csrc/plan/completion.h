@@ -9,7 +9,8 @@
 double pdx_complete_plan(pdx_runtime *rt, const pdx_instance *problem, pdx_plan *plan);
 
 /* For an optimal list: a line so light that it is lost in the rounding of the others still gets its
- * whole weight, on a pair that is tight for the potentials. Updates those to match. */
+ * whole weight, on a pair that is tight for the potentials. Updates those to match. Mass that
+ * forbidden pairs have stranded stays where it is. */
 void pdx_place_light_lines(pdx_runtime *rt, const pdx_instance *problem, double *u, double *v,
                            pdx_plan *plan);
 

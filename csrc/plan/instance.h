@@ -4,6 +4,8 @@
 #ifndef PDX_INSTANCE_H
 #define PDX_INSTANCE_H
 
+#include <math.h>
+
 #include "cost/passes.h"
 #include "plan/constraint.h"
 #include "runtime/sum.h"
@@ -23,6 +25,14 @@ static inline double pdx_dual_objective(const pdx_instance *problem, const doubl
                                         const double *v) {
     return pdx_weighted_sum(problem->a, u, problem->n) +
            pdx_weighted_sum(problem->b, v, problem->m);
+}
+
+/* a.|u| + b.|v|: the terms of that sum, to which its rounding is in proportion. */
+static inline double pdx_dual_terms(const pdx_instance *problem, const double *u, const double *v) {
+    double terms = 0;
+    for (int32_t i = 0; i < problem->n; i++) terms += problem->a[i] * fabs(u[i]);
+    for (int32_t j = 0; j < problem->m; j++) terms += problem->b[j] * fabs(v[j]);
+    return terms;
 }
 
 #endif

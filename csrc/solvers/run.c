@@ -1,6 +1,7 @@
 /* The bookkeeping that all solvers share: best bounds, history and limits. */
 #include "solvers/run.h"
 
+#include <float.h>
 #include <math.h>
 #include <stdio.h>
 #include <string.h>
@@ -149,12 +150,13 @@ void pdx_record(pdx_run *run, double objective, double marginal_error) {
 }
 
 bool pdx_gap_closed(pdx_run *run) {
-    /* The margin is for the certificate, which sums the same terms in another order. */
-    const double allowed = pdx_allowed_gap(run, run->best.value);
-    const double gap = run->best.value - run->best.lower_bound;
-    if (pdx_wants_exact(run) || !isfinite(gap) ||
-        gap + PDX_ROUNDING * fabs(run->best.value) > allowed)
-        return false;
+    const pdx_incumbent *best = &run->best;
+    const double gap = fabs(best->value - best->lower_bound);
+    if (pdx_wants_exact(run) || !isfinite(gap)) return false;
+    /* The certificate sums the same terms in another order, and allows for their rounding. */
+    const double margin = PDX_ROUNDING * fabs(best->value) +
+                          4 * DBL_EPSILON * pdx_dual_terms(&run->problem, best->u, best->v);
+    if (gap + margin > pdx_allowed_gap(run, best->value)) return false;
     run->status = PDX_FINISHED;
     return true;
 }
