@@ -74,6 +74,32 @@ static pdx_error solve_many(const sample *s, const pdx_settings *settings, pdx_r
     return error;
 }
 
+/* The workspace holds blocks of the first solve when the second begins. */
+static pdx_error solve_twice(const sample *s, const pdx_settings *settings, pdx_result *done) {
+    pdx_workspace workspace = {.bytes = 0};
+    pdx_error error = pdx_solve_in(&workspace, &s->problem, settings, done);
+    if (!error) {
+        pdx_free_result(done);
+        error = pdx_solve_in(&workspace, &s->problem, settings, done);
+    }
+    pdx_empty_workspace(&workspace);
+    return error;
+}
+
+/* Gives the result of the first problem that failed, or else of the last. */
+static pdx_error solve_batch(const sample *s, const pdx_settings *settings, pdx_result *done) {
+    double plans[2 * 12 * 12];
+    const pdx_problem problems[2] = {s->problem, s->problem};
+    const pdx_batch batch = {2, problems, .plans = plans, .keep_arrays = 1};
+    pdx_result results[2];
+    CHECK(2 * s->problem.cost.n * s->problem.cost.m <= COUNT_OF(plans));
+    const pdx_error error = pdx_solve_batch(&batch, settings, results);
+    const int shown = results[0].error == PDX_OK;
+    *done = results[shown];
+    pdx_free_result(&results[!shown]);
+    return error;
+}
+
 /* Solves, then writes the plan's Gibbs part and multiplies by it. */
 static pdx_error use_plan(const sample *s, const pdx_settings *settings, pdx_result *done) {
     double out[12 * 12];
@@ -138,6 +164,10 @@ int main(int argc, char **argv) {
         for (int way = 0; way < COUNT_OF(ways); way++)
             fail_allocations(solve, &small, settings_for(way, 1), all ? LONG_MAX : 200);
         fail_allocations(solve_many, &small, settings_for(ENTROPIC_WAY, 1), all ? LONG_MAX : 200);
+        for (int way = 0; way <= ENTROPIC_WAY; way += ENTROPIC_WAY) {
+            fail_allocations(solve_twice, &small, settings_for(way, 1), all ? LONG_MAX : 200);
+            fail_allocations(solve_batch, &small, settings_for(way, 1), all ? LONG_MAX : 200);
+        }
         fail_allocations(use_plan, &small, settings_for(ENTROPIC_WAY, 1), all ? LONG_MAX : 200);
         for (int way = 0; way < (kind == DENSE || all ? STAGED_WAYS : 1); way++)
             fail_allocations(solve, &large, settings_for(way, 2), all ? LONG_MAX : 12);

@@ -49,9 +49,10 @@ static void meet(void *context, int task, int worker) {
 
 static void tasks_run_at_the_same_time(pdx_runtime *rt, void *unused) {
     (void)unused;
-    int absent = 3;
-    CHECK(pdx_workers(rt, 3, MUCH_WORK) == 3);
-    pdx_parallel(rt, 3, 3, meet, &absent);
+    const int workers = PDX_MIN(rt->control.threads, PDX_MOST_WORKERS);
+    int absent = workers;
+    CHECK(pdx_workers(rt, MOST_TASKS, MUCH_WORK) == workers);
+    pdx_parallel(rt, workers, workers, meet, &absent);
     CHECK(absent == 0);
 }
 
@@ -101,8 +102,8 @@ int main(void) {
         CHECK(guarded(counts[k], NULL, each_task_runs_once) == PDX_OK);
         CHECK(guarded(counts[k], NULL, little_work_wakes_nobody) == PDX_OK);
         CHECK(guarded(counts[k], always, endless_round) == PDX_ERROR_INTERRUPTED);
+        CHECK(guarded(counts[k], NULL, tasks_run_at_the_same_time) == PDX_OK);
     }
-    CHECK(guarded(3, NULL, tasks_run_at_the_same_time) == PDX_OK);
     CHECK(guarded(3, NULL, fail_with_threads_running) == PDX_ERROR_COST);
     CHECK(guarded(-1, NULL, each_task_runs_once) == PDX_ERROR_ARGUMENT);
     pthread_t callers[3];

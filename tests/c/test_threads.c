@@ -17,14 +17,17 @@ static void check_no_time(const sample *s, int way) {
     pdx_free_result(&result);
 }
 
-static void check_threads(const sample *s, int way) {
-    pdx_settings one = settings_for(way, 1), three = settings_for(way, 3);
-    if (ways[way].max_passes > 0) one.max_passes = three.max_passes = 8;
+/* The Makefile lets the pool run more workers than there are CPUs. */
+static const int thread_counts[] = {3, 8, 64};
+
+static void check_threads(const sample *s, int way, int threads) {
+    pdx_settings one = settings_for(way, 1), several = settings_for(way, threads);
+    if (ways[way].max_passes > 0) one.max_passes = several.max_passes = 8;
     pdx_result serial, parallel;
-    must_solve(s, &three, &parallel);
+    must_solve(s, &several, &parallel);
     if (!ONLY_RACES) {
         must_solve(s, &one, &serial);
-        check_result(s, &three, &parallel);
+        check_result(s, &several, &parallel);
         CHECK_THAT(same_bits(s, &serial, &parallel), "%s", serial.method);
         pdx_free_result(&serial);
     }
@@ -35,7 +38,8 @@ int main(void) {
     for (int kind = 0; kind < SAMPLE_KINDS; kind++) {
         sample large = new_sample((sample_kind)kind, LARGE_SIDE, kind % 2);
         for (int way = 0; way < COUNT_OF(ways); way++)
-            if (way < STAGED_WAYS || kind == DENSE) check_threads(&large, way);
+            if (way < STAGED_WAYS || kind == DENSE)
+                check_threads(&large, way, thread_counts[(kind + way) % COUNT_OF(thread_counts)]);
         for (int way = 0; way < STAGED_WAYS && !ONLY_RACES; way++) check_no_time(&large, way);
         free_sample(&large);
     }

@@ -84,7 +84,7 @@ def test_ctrl_c(threads, interrupted):
 @pytest.mark.parametrize("kind", ["random", "ties", "float32", "sparse", "points", "grid"])
 def test_the_same_bits_for_any_number_of_threads(kind, mode):
     given = problem(kind)
-    one, *others = (transport(*given, threads=threads, **MODES[mode]) for threads in (1, 2, 7))
+    one, *others = (transport(*given, threads=threads, **MODES[mode]) for threads in (1, 3, 8, 64))
     for other in others:
         assert (other.value, other.lower_bound) == (one.value, one.lower_bound)
         assert_array_equal(np.concatenate(other.potentials), np.concatenate(one.potentials))
