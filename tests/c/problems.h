@@ -168,6 +168,38 @@ static inline double marginal_error(const sample *s, const double *plan) {
     return error;
 }
 
+/* The optimality condition of the rows or the columns, in l1: a penalised sum
+ * is its weight times exp(-potential / penalty); a bounded one is full, or at the top potential. */
+static inline double relaxed_side_error(const pdx_settings *settings, double penalty, int count,
+                                        const double *weights, const double *potential,
+                                        const double *sums) {
+    double top = -INFINITY, error = 0, total = 0;
+    for (int k = 0; k < count; k++) top = weights[k] > 0 ? fmax(top, potential[k]) : top;
+    for (int k = 0; k < count; k++) {
+        total += sums[k];
+        if (settings->marginals == PDX_UNBALANCED)
+            error += fabs(sums[k] - weights[k] * exp(-potential[k] / penalty));
+        else if (sums[k] > weights[k] || potential[k] < top - 1e-6)
+            error += fabs(sums[k] - weights[k]);
+    }
+    return error + (settings->marginals == PDX_PARTIAL ? fabs(total - settings->moved_mass) : 0);
+}
+
+static inline void check_relaxed(const sample *s, const pdx_settings *settings,
+                                 const pdx_result *result, const double *plan) {
+    const int n = s->problem.cost.n, m = s->problem.cost.m;
+    double *sums = EXACTLY(double, n + m);
+    for (int k = 0; k < n * m; k++) sums[k / m] += plan[k], sums[n + k % m] += plan[k];
+    for (int k = 0; k < n + m; k++)
+        CHECK_CLOSE(k < n ? result->row_sums[k] : result->column_sums[k - n], sums[k], 1e-9);
+    const double error =
+        relaxed_side_error(settings, settings->penalty_a, n, s->problem.a, result->u, sums) +
+        relaxed_side_error(settings, settings->penalty_b, m, s->problem.b, result->v, sums + n);
+    CHECK_THAT(result->status != PDX_CONVERGED || error <= 1e-7, "%g", error);
+    CHECK(result->status != PDX_CONVERGED || fabs(result->value - result->lower_bound) <= 1e-7);
+    free(sums);
+}
+
 /* Checks the plan, the potentials and what the status claims. By duality, that is a proof. */
 static inline void check_result(const sample *s, const pdx_settings *settings,
                                 const pdx_result *result) {
@@ -189,7 +221,10 @@ static inline void check_result(const sample *s, const pdx_settings *settings,
     for (int i = 0; i < n; i++) bound += a[i] * u[i];
     for (int j = 0; j < m; j++) bound += b[j] * v[j];
     CHECK_CLOSE(result->value_linear, paid, rounding);
-    CHECK_CLOSE(result->marginal_error, marginal_error(s, plan), rounding);
+    if (settings->marginals == PDX_MATCHED)
+        CHECK_CLOSE(result->marginal_error, marginal_error(s, plan), rounding);
+    else
+        check_relaxed(s, settings, result, plan);
     free(plan);
     if (reg > 0) {
         CHECK(result->status != PDX_CONVERGED || result->marginal_error <= 3.001 * settings->tol);
@@ -206,17 +241,44 @@ static inline void check_result(const sample *s, const pdx_settings *settings,
 static const struct {
     pdx_method method;
     double rtol, reg, max_passes;
+    pdx_marginal_rule marginals;
+    double penalty_a, penalty_b;
 } ways[] = {
-    {PDX_AUTO, 0, 0, 0},        {PDX_AUTO, 0.05, 0, 0},          {PDX_AUTO, 0, 0.05, 0},
-    {PDX_AUTO, 0, 1e-3, 0},     {PDX_DUALEX, 0, 0, 0},           {PDX_SIMPLEX, 0, 0, 0},
-    {PDX_DUALEX, 0.05, 0, 0},   {PDX_DUALEX_THEORY, 0.1, 0, 30}, {PDX_MIRROR_PROX, 0.1, 0, 30},
-    {PDX_SINKHORN, 0.1, 0, 30}, {PDX_GREENKHORN, 0.1, 0, 30},    {PDX_APDAGD, 0.1, 0, 30},
-    {PDX_APDAMD, 0.1, 0, 30},   {PDX_SINKHORN, 0, 0.05, 30},     {PDX_GREENKHORN, 0, 0.05, 30},
-    {PDX_APDAGD, 0, 0.05, 30},  {PDX_APDAMD, 0, 0.05, 30}};
+    {.method = PDX_AUTO},
+    {.method = PDX_AUTO, .rtol = 0.05},
+    {.method = PDX_AUTO, .reg = 0.05},
+    {.method = PDX_AUTO, .reg = 1e-3},
+    {.method = PDX_DUALEX},
+    {.method = PDX_AUTO,
+     .reg = 0.05,
+     .marginals = PDX_UNBALANCED,
+     .penalty_a = 0.3,
+     .penalty_b = 2},
+    {.method = PDX_AUTO, .reg = 0.05, .marginals = PDX_PARTIAL},
+    {.method = PDX_AUTO,
+     .reg = 1e-3,
+     .marginals = PDX_UNBALANCED,
+     .penalty_a = INFINITY,
+     .penalty_b = 0.5},
+    {.method = PDX_AUTO, .reg = 1e-3, .marginals = PDX_PARTIAL},
+    {.method = PDX_SIMPLEX},
+    {.method = PDX_DUALEX, .rtol = 0.05},
+    {.method = PDX_DUALEX_THEORY, .rtol = 0.1, .max_passes = 30},
+    {.method = PDX_MIRROR_PROX, .rtol = 0.1, .max_passes = 30},
+    {.method = PDX_SINKHORN, .rtol = 0.1, .max_passes = 30},
+    {.method = PDX_GREENKHORN, .rtol = 0.1, .max_passes = 30},
+    {.method = PDX_APDAGD, .rtol = 0.1, .max_passes = 30},
+    {.method = PDX_APDAMD, .rtol = 0.1, .max_passes = 30},
+    {.method = PDX_SINKHORN, .reg = 0.05, .max_passes = 30},
+    {.method = PDX_GREENKHORN, .reg = 0.05, .max_passes = 30},
+    {.method = PDX_APDAGD, .reg = 0.05, .max_passes = 30},
+    {.method = PDX_APDAMD, .reg = 0.05, .max_passes = 30},
+};
 
 /* The first few change their course on a large problem. */
-#define STAGED_WAYS 5
+#define STAGED_WAYS 7
 #define ENTROPIC_WAY 2
+#define UNBALANCED_WAY 5
 #define LARGE_SIDE 20
 
 static inline pdx_settings settings_for(int way, int threads) {
@@ -226,6 +288,10 @@ static inline pdx_settings settings_for(int way, int threads) {
     settings.method = ways[way].method;
     settings.rtol = ways[way].rtol;
     settings.reg = ways[way].reg;
+    settings.marginals = ways[way].marginals;
+    settings.penalty_a = ways[way].penalty_a;
+    settings.penalty_b = ways[way].penalty_b;
+    settings.moved_mass = 2;
     if (ways[way].max_passes > 0) settings.max_passes = ways[way].max_passes;
     return settings;
 }

@@ -168,6 +168,7 @@ int main(int argc, char **argv) {
             fail_allocations(solve_twice, &small, settings_for(way, 1), all ? LONG_MAX : 200);
             fail_allocations(solve_batch, &small, settings_for(way, 1), all ? LONG_MAX : 200);
         }
+        fail_allocations(solve_many, &small, settings_for(UNBALANCED_WAY, 1), all ? LONG_MAX : 200);
         fail_allocations(use_plan, &small, settings_for(ENTROPIC_WAY, 1), all ? LONG_MAX : 200);
         for (int way = 0; way < (kind == DENSE || all ? STAGED_WAYS : 1); way++)
             fail_allocations(solve, &large, settings_for(way, 2), all ? LONG_MAX : 12);

@@ -42,7 +42,8 @@ static void apply(form stored, const float *k, int rows, int count, int stride,
     free(values), free(columns), free(start);
 }
 
-static void check_product(form stored, int rows, int count, bool divide, bool squared) {
+static void check_product(form stored, int rows, int count, bool divide, bool squared,
+                          double softness) {
     const int stride = count + 3;
     float *k = random_matrix(rows, count, stride);
     double *x = uniform_doubles(count, 0.1, 2), *weights = uniform_doubles(rows, 0.1, 2);
@@ -51,7 +52,8 @@ static void check_product(form stored, int rows, int count, bool divide, bool sq
     long double expected_sums[LONGEST], expected_squares[LONGEST];
     for (int j = 0; j < count; j++) expected_sums[j] = sums[j], expected_squares[j] = squares[j];
     apply(stored, k, rows, count, stride,
-          &(pdx_product){x, weights, dots, sums, divide, .squares = squared ? squares : NULL});
+          &(pdx_product){x, weights, dots, sums, divide, .squares = squared ? squares : NULL,
+                         .softness = softness});
 
     for (int i = 0; i < rows; i++) {
         const float *row = k + i * stride;
@@ -59,7 +61,8 @@ static void check_product(form stored, int rows, int count, bool divide, bool sq
         for (int j = 0; j < count; j++) dot += (long double)row[j] * x[j];
         CHECK_CLOSE(dots[i], dot, TOLERANCE * dot);
         for (int j = 0; j < count && dot > 0; j++) {
-            const long double w = divide ? weights[i] / dot : weights[i] * dot;
+            const long double w =
+                divide ? weights[i] * powl(dot, softness) / dot : weights[i] * dot;
             expected_sums[j] += w * row[j];
             if (squared) expected_squares[j] += w / dot * row[j] * row[j];
         }
@@ -76,9 +79,10 @@ int main(void) {
         for (form stored = FLOATS; stored <= LISTED; stored++)
             for (int rows = 0; rows <= TALLEST; rows++)
                 for (int count = 0; count <= LONGEST; count++) {
-                    check_product(stored, rows, count, false, false);
-                    check_product(stored, rows, count, true, false);
-                    check_product(stored, rows, count, true, true);
+                    check_product(stored, rows, count, false, false, 0);
+                    check_product(stored, rows, count, true, false, 0);
+                    check_product(stored, rows, count, true, true, 0);
+                    check_product(stored, rows, count, true, true, 0.3);
                 }
     }
     return 0;
