@@ -50,14 +50,14 @@ def test_run_a_module_that_raises(command):
 
 
 SELF_PORTRAIT = """
-import atexit, os, sys
+import atexit, multiprocessing, os, sys
 from concurrent.futures import ProcessPoolExecutor
 def task(k):
     return k
 if __name__ == "__main__":
     print(globals().get("__file__"), __spec__ and __spec__.name, sys.argv, sys.path, sys.flags)
     print(sorted(globals()), {"numpy", "ot", "pot_dualex"} & set(sys.modules))
-    pool = ProcessPoolExecutor(1)
+    pool = ProcessPoolExecutor(1, multiprocessing.get_context("fork"))
     futures = [pool.submit(task, k) for k in range(20)]  # still queued when the script ends
     atexit.register(lambda: print([future.result() for future in futures]))
     raise KeyError("mine")

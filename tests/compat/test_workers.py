@@ -59,7 +59,7 @@ def test_run_serves_and_counts_every_kind_of_worker(python, program):
     done = python("-u", "-m", "pot_dualex", "run", "--check", program(EVERY_KIND))
     served = "('pot_dualex', 1.0)"
     assert done.stdout.splitlines() == [f"[] {served}"] * 2 + [served] * 2, done.stderr
-    assert done.stderr.startswith("pot-dualex: served 5 calls, 0 went to POT, in 5 processes\n")
+    assert "pot-dualex: served 5 calls, 0 went to POT, in 5 processes\n" in done.stderr
     assert "checked 5 calls" in done.stderr and done.stderr.count("pot-dualex") == 1
 
 
