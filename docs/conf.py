@@ -20,12 +20,16 @@ extensions = [
     "sphinx.ext.mathjax",
     "sphinx.ext.napoleon",
     "sphinx-mathjax-offline",
+    "sphinx_copybutton",
     "sphinx_gallery.gen_gallery",
     "sphinxcontrib.bibtex",
 ]
 exclude_patterns = ["_build", "examples", "measured"]
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
+napoleon_use_param = napoleon_use_rtype = False  # or "a, b" is described twice
+toc_object_entries_show_parents = "hide"
+copybutton_exclude = ".linenos, .gp, .go"  # prompts and output
 
 plot_formats = ["svg"]
 plot_include_source = True
@@ -45,6 +49,7 @@ bibtex_default_style = "plain"
 bibtex_reference_style = "author_year"
 
 html_theme = "furo"
+html_theme_options = {"light_css_variables": {"code-font-size": "12px"}}
 html_show_copyright = False
 html_static_path = ["manual.css"]
 html_css_files = ["manual.css"]

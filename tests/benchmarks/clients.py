@@ -65,6 +65,7 @@ def skada_adaptation(points, adapter, **options):
     X, y, domains = make_shifted_datasets(
         n_samples_source=points // 8, n_samples_target=points // 8, noise=0.3, random_state=0
     )
+    y[domains < 0] = -1  # the target's labels are unknown
     make = getattr(skada, adapter)
     return lambda: make(**options).fit_transform(X, y, sample_domain=domains)
 
