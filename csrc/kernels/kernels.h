@@ -113,14 +113,14 @@ typedef struct {
     float cooling, relaxation;
 } pdx_slice;
 
-#include "kernels/assignment.h"
+#include "kernels/small.h"
 #include "kernels/extragradient.h"
 #include "kernels/scaling.h"
 
 typedef struct pdx_kernels {
     const char *name;
     pdx_search_kernels search;
-    pdx_assignment_kernels assignment;
+    pdx_small_kernels small;
     pdx_gibbs_kernels gibbs;
     pdx_array_kernels array;
     pdx_distance_kernels distance;

@@ -2,7 +2,7 @@
 #include "kernels/vector_math.h"
 
 #include "kernels/search.inc"
-#include "kernels/assignment.inc"
+#include "kernels/small.inc"
 #include "kernels/gibbs.inc"
 #include "kernels/array.inc"
 #include "kernels/distance.inc"
@@ -14,7 +14,7 @@
 const pdx_kernels KERNEL_TABLE = {
     .name = KERNEL_NAME,
     .search = SEARCH_KERNELS,
-    .assignment = ASSIGNMENT_KERNELS,
+    .small = SMALL_KERNELS,
     .gibbs = GIBBS_KERNELS,
     .array = ARRAY_KERNELS,
     .distance = DISTANCE_KERNELS,

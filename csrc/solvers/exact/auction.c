@@ -21,49 +21,34 @@
 #define BARRIER 0x1p12 /* times the costs that buyers choose */
 #define SAMPLE 15
 
-static double typical_reduced_cost(const pdx_matching *matching) {
-    const uint32_t n = (uint32_t)matching->n;
-    double sample[SAMPLE];
-    int size = 0;
-    for (uint32_t k = 0; k < 16 * SAMPLE && size < SAMPLE; k++) {
-        const uint32_t draw = pdx_hash(k), i = (draw >> 16) % n, j = draw % n;
-        sample[size] = matching->rows[i][j] - matching->v[j] - matching->u[i];
-        const double rounding = 0x1p-40 * fabs(matching->rows[i][j]) + 0x1p-900;
-        size += sample[size] > rounding && sample[size] < 0x1p900;
-    }
-    return size ? pdx_median(sample, size) : 1;
-}
-
 static double typical_cost_bought(const pdx_matching *matching) {
+    pdx_table *table = matching->table;
     double sample[SAMPLE];
     int size = 0;
-    for (int32_t j = 0; j < matching->n && size < SAMPLE; j++) {
+    for (int32_t j = 0; j < table->n && size < SAMPLE; j++) {
         if (matching->row_of[j] == PDX_FREE) continue;
-        sample[size] = fabs(matching->rows[matching->row_of[j]][j]);
+        sample[size] = fabs(table->rows[matching->row_of[j]][j]);
         size += sample[size] > 0x1p-900;
     }
     return size ? pdx_median(sample, size) : (double)INFINITY;
 }
 
 static void start_in_unit(pdx_auction *auction, double unit) {
-    pdx_matching *matching = auction->matching;
-    const pdx_assignment_kernels *kernels = &matching->rt->kernels->assignment;
+    pdx_table *table = auction->matching->table;
     auction->unit = unit;
     auction->epsilon = FIRST_EPSILON;
-    memset(auction->price, 0, (size_t)matching->padded * sizeof(float));
-    for (int64_t i = 0; i < matching->n; i++)
-        kernels->narrow(matching->rows[i], matching->v, matching->u[i], 1 / unit, matching->n,
-                        auction->cost + i * matching->padded);
-    matching->scans += matching->n;
+    memset(auction->price, 0, (size_t)pdx_table_padded(table->n) * sizeof(float));
+    pdx_narrow_table(table, unit, auction->cost);
 }
 
-pdx_auction pdx_open_auction(pdx_matching *matching) {
-    pdx_runtime *rt = matching->rt;
-    const int64_t n = matching->n, stride = matching->padded;
+pdx_auction pdx_open_auction(pdx_matching *matching, double unit) {
+    pdx_table *table = matching->table;
+    pdx_runtime *rt = table->rt;
+    const int64_t n = table->n, stride = pdx_table_padded(table->n);
     pdx_auction auction = {matching, .cost = PDX_NEW(rt, float, n *stride),
                            .price = PDX_NEW(rt, float, stride),
                            .queue = PDX_NEW(rt, int32_t, (WAR_BIDS + 1) * n + TOGETHER)};
-    start_in_unit(&auction, typical_reduced_cost(matching));
+    start_in_unit(&auction, unit);
     /* If most pairs are barriers, prices on that scale would round the other costs away. */
     pdx_auction_round(&auction);
     const double bought = typical_cost_bought(matching);
@@ -75,16 +60,17 @@ pdx_auction pdx_open_auction(pdx_matching *matching) {
  * until only `unsold` wait or a price war has begun. Returns how many wait. */
 static int32_t take_bids(pdx_auction *auction, int32_t waiting, int32_t unsold, int32_t *clear) {
     pdx_matching *matching = auction->matching;
-    const pdx_assignment_kernels *kernels = &matching->rt->kernels->assignment;
-    const int64_t stride = matching->padded;
+    pdx_table *table = matching->table;
+    const pdx_small_kernels *kernels = &table->rt->kernels->small;
+    const int64_t stride = pdx_table_padded(table->n);
     const float epsilon = auction->epsilon;
     float *price = auction->price;
     int32_t *buyer = matching->row_of, *queue = auction->queue, head = 0, tail = waiting;
-    while (tail - head > unsold && head < WAR_BIDS * matching->n) {
+    while (tail - head > unsold && head < WAR_BIDS * table->n) {
         pdx_bid bids[TOGETHER];
         float offers[TOGETHER];
         for (int k = 0; k < TOGETHER; k++) {
-            bids[k] = kernels->bid(auction->cost + queue[head + k] * stride, price, matching->n);
+            bids[k] = kernels->bid(auction->cost + queue[head + k] * stride, price, table->n);
             offers[k] = price[bids[k].column] + (PDX_MIN(bids[k].margin, LARGEST_RISE) + epsilon);
         }
         /* Who wins is unpredictable, so no branch depends on it. */
@@ -100,25 +86,24 @@ static int32_t take_bids(pdx_auction *auction, int32_t waiting, int32_t unsold, 
     }
     for (int32_t k = head; k < tail; k++) queue[k - head] = queue[k];
     auction->bids += head;
-    matching->scans += head;
+    table->scans += head;
     return tail - head;
 }
 
 bool pdx_auction_round(pdx_auction *auction) {
-    const int32_t n = auction->matching->n, unsold = UNSOLD(n);
+    const int32_t n = auction->matching->table->n, unsold = UNSOLD(n);
     for (int32_t k = 0; k < n; k++) auction->matching->row_of[k] = PDX_FREE, auction->queue[k] = k;
     int32_t waiting = n, clear = 0;
     while ((waiting = take_bids(auction, waiting, unsold, &clear)) > unsold) {
         if (auction->bids > MOST_BIDS * (int64_t)n) return false;
         auction->epsilon *= 2;
-        pdx_poll(auction->matching->rt);
+        pdx_poll(auction->matching->table->rt);
     }
     auction->epsilon /= SHRINK;
     return clear < CLEAR_SHARE * n && auction->epsilon > LAST_EPSILON;
 }
 
 void pdx_close_auction(pdx_auction *auction) {
-    pdx_matching *matching = auction->matching;
-    for (int32_t j = 0; j < matching->n; j++)
-        matching->v[j] -= auction->unit * (double)auction->price[j];
+    pdx_table *table = auction->matching->table;
+    for (int32_t j = 0; j < table->n; j++) table->v[j] -= auction->unit * (double)auction->price[j];
 }

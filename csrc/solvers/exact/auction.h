@@ -17,8 +17,9 @@ typedef struct {
     int64_t bids;
 } pdx_auction;
 
-/* Starts from the potentials of a matching, and takes over its `row_of` for the buyers. */
-pdx_auction pdx_open_auction(pdx_matching *matching);
+/* Starts from the potentials of a matching, and takes over its `row_of` for the buyers. The unit
+ * is the typical reduced cost. */
+pdx_auction pdx_open_auction(pdx_matching *matching, double unit);
 /* Sells nearly all columns afresh, and shrinks epsilon. Returns whether another round would pay. */
 bool pdx_auction_round(pdx_auction *auction);
 /* Hands the prices and the buyers to the matching, which then needs pdx_rematch. */

@@ -3,9 +3,9 @@
 
 #include "runtime/order.h"
 #include "solvers/exact/approach.h"
-#include "solvers/exact/assignment.h"
 #include "solvers/exact/guess.h"
 #include "solvers/exact/groups.h"
+#include "solvers/exact/small.h"
 #include "solvers/exact/staircase.h"
 
 /* Sizes, in rows and columns together. */
@@ -125,7 +125,7 @@ void pdx_solve_exact_from(pdx_run *run, const double *v) {
 
 static void solve_as_given(pdx_run *run) {
     double scale;
-    if (pdx_solve_assignment(run)) {
+    if (pdx_solve_small(run)) {
         if (run->status == PDX_FINISHED && digits_lost(run, &scale))
             solve_and_check(run, cold_guess(run, scale));
         return;

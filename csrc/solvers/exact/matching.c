@@ -6,15 +6,12 @@
 
 #include "runtime/order.h"
 
-#define TIE 0x1p-50     /* reduced costs tie within this share of their potentials */
-#define LARGEST 0x1p900 /* potential: no sum of them along a path overflows */
 #define SAMPLE 7
 
-pdx_matching pdx_new_matching(pdx_runtime *rt, const double *const *rows, int32_t n) {
-    const int32_t padded = (n + PDX_ASSIGNMENT_PAD - 1) / PDX_ASSIGNMENT_PAD * PDX_ASSIGNMENT_PAD;
-    pdx_matching matching = {rt, n, padded, rows, .u = PDX_ZEROS(rt, double, 4 * padded)};
-    matching.v = matching.u + padded;
-    matching.lure = matching.v + padded;
+pdx_matching pdx_new_matching(pdx_table *table) {
+    pdx_runtime *rt = table->rt;
+    const int32_t n = table->n, padded = pdx_table_padded(n);
+    pdx_matching matching = {table, .lure = PDX_ZEROS(rt, double, 2 * padded)};
     matching.label = matching.lure + padded;
     matching.column_of = PDX_NEW(rt, int32_t, 3 * n);
     matching.row_of = matching.column_of + n;
@@ -24,56 +21,37 @@ pdx_matching pdx_new_matching(pdx_runtime *rt, const double *const *rows, int32_
     return matching;
 }
 
-static void clear_labels(pdx_matching *matching) {
-    for (int32_t j = 0; j < matching->padded; j++) matching->label[j] = INFINITY;
-}
-
 static void match(pdx_matching *matching, int32_t i, int32_t j) {
     matching->column_of[i] = j;
     matching->row_of[j] = i;
-    matching->lure[j] = matching->v[j];
-}
-
-static bool transform_twice(pdx_matching *matching) {
-    const pdx_assignment_kernels *kernels = &matching->rt->kernels->assignment;
-    const int32_t n = matching->n;
-    clear_labels(matching);
-    for (int32_t i = 0; i < n; i++) {
-        matching->u[i] = kernels->reduce(matching->rows[i], matching->v, n, matching->label);
-        if (!(fabs(matching->u[i]) < LARGEST)) return false;
-    }
-    for (int32_t j = 0; j < n; j++) {
-        matching->v[j] = matching->label[j];
-        if (!(fabs(matching->v[j]) < LARGEST)) return false;
-    }
-    matching->scans += n;
-    return true;
+    matching->lure[j] = matching->table->v[j];
 }
 
 /* A median, since a few lines may lie on the scale of a barrier. */
-static double typical_potential(const pdx_matching *matching) {
+static double typical_potential(const pdx_table *table) {
     double sample[SAMPLE];
     for (int k = 0; k < SAMPLE; k++) {
-        const int64_t line = pdx_part_start(matching->n, SAMPLE, k);
-        sample[k] = fabs(matching->u[line]) + fabs(matching->v[line]);
+        const int64_t line = pdx_part_start(table->n, SAMPLE, k);
+        sample[k] = fabs(table->u[line]) + fabs(table->v[line]);
     }
     return pdx_median(sample, SAMPLE);
 }
 
 bool pdx_rematch(pdx_matching *matching) {
-    const pdx_assignment_kernels *kernels = &matching->rt->kernels->assignment;
-    const int32_t n = matching->n;
-    if (!transform_twice(matching)) return false;
-    const double *u = matching->u, *v = matching->v, typical = typical_potential(matching);
+    pdx_table *table = matching->table;
+    const pdx_small_kernels *kernels = &table->rt->kernels->small;
+    const int32_t n = table->n;
+    if (!pdx_transform_twice(table)) return false;
+    const double *u = table->u, *v = table->v, typical = typical_potential(table);
     double *lure = matching->lure, *unmatched = matching->label;
 
     for (int32_t i = 0; i < n; i++) matching->column_of[i] = PDX_FREE;
-    memset(unmatched, 0, (size_t)matching->padded * sizeof *unmatched);
+    memset(unmatched, 0, (size_t)pdx_table_padded(table->n) * sizeof *unmatched);
     for (int32_t j = 0; j < n; j++) {
         const int32_t i = matching->row_of[j];
-        unmatched[j] = lure[j] = v[j] + (TIE * (fabs(v[j]) + typical) + DBL_MIN);
+        unmatched[j] = lure[j] = v[j] + (PDX_TIE * (fabs(v[j]) + typical) + DBL_MIN);
         matching->row_of[j] = PDX_FREE;
-        if (i == PDX_FREE || matching->rows[i][j] - lure[j] > u[i] + TIE * fabs(u[i])) continue;
+        if (i == PDX_FREE || table->rows[i][j] - lure[j] > u[i] + PDX_TIE * fabs(u[i])) continue;
         match(matching, i, j);
         unmatched[j] = -INFINITY;
     }
@@ -81,7 +59,7 @@ bool pdx_rematch(pdx_matching *matching) {
     for (int32_t i = 0; i < n; i++) {
         if (matching->column_of[i] != PDX_FREE) continue;
         const int32_t j =
-            kernels->first_within(matching->rows[i], unmatched, n, u[i] + TIE * fabs(u[i]));
+            kernels->first_within(table->rows[i], unmatched, n, u[i] + PDX_TIE * fabs(u[i]));
         if (j < 0) {
             matching->free_rows[matching->free_count++] = i;
         } else {
@@ -96,39 +74,40 @@ bool pdx_rematch(pdx_matching *matching) {
  * Column j lies at the distance label_j - v_j, up to a constant. Returns the number of steps, or
  * zero if no free column can be reached. */
 static int32_t search(pdx_matching *matching, int32_t i) {
-    const pdx_assignment_kernels *kernels = &matching->rt->kernels->assignment;
+    pdx_table *table = matching->table;
+    const pdx_small_kernels *kernels = &table->rt->kernels->small;
     double offset = 0;
-    clear_labels(matching);
-    for (int32_t count = 0; fabs(offset) < LARGEST;) {
-        const int32_t j = kernels->nearest(matching->rows[i], offset, matching->lure, matching->n,
-                                           matching->label);
+    for (int32_t j = 0; j < pdx_table_padded(table->n); j++) matching->label[j] = INFINITY;
+    for (int32_t count = 0; fabs(offset) < PDX_LARGEST_POTENTIAL;) {
+        const int32_t j =
+            kernels->nearest(table->rows[i], offset, matching->lure, table->n, matching->label);
         if (j < 0) break;
         matching->steps[count++] = (pdx_search_step){i, j, offset, matching->label[j]};
         if ((i = matching->row_of[j]) == PDX_FREE) return count;
         matching->lure[j] = -INFINITY; /* settled: never the nearest again */
-        offset = matching->label[j] - matching->rows[i][j];
+        offset = matching->label[j] - table->rows[i][j];
     }
     return 0;
 }
 
 bool pdx_augment(pdx_matching *matching) {
+    pdx_table *table = matching->table;
     const int32_t count = search(matching, matching->free_rows[matching->free_count - 1]);
     if (count == 0) return false;
     matching->free_count--;
-    matching->scans += count;
+    table->scans += count;
 
     /* Lowering each settled column by its lead over the free one makes the path tight. */
     const pdx_search_step *steps = matching->steps, *last = &steps[count - 1];
-    const double distance = last->label - matching->v[last->column];
+    const double distance = last->label - table->v[last->column];
     for (const pdx_search_step *step = steps; step < last; step++)
-        matching->lure[step->column] = matching->v[step->column] = step->label - distance;
+        matching->lure[step->column] = table->v[step->column] = step->label - distance;
 
     /* No predecessors were stored: a column's is an earlier row that gives its label to the bit.
      * That row's own column was settled in the step before it. */
     for (int32_t k = count - 1; k >= 0; k--) {
         const pdx_search_step end = steps[k];
-        while (k > 0 && matching->rows[steps[k].row][end.column] + steps[k].offset != end.label)
-            k--;
+        while (k > 0 && table->rows[steps[k].row][end.column] + steps[k].offset != end.label) k--;
         match(matching, steps[k].row, end.column);
     }
     return true;

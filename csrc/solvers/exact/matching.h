@@ -4,8 +4,7 @@
 #ifndef PDX_MATCHING_H
 #define PDX_MATCHING_H
 
-#include "kernels/kernels.h"
-#include "runtime/runtime.h"
+#include "solvers/exact/table.h"
 
 #define PDX_FREE (-1)
 
@@ -16,21 +15,17 @@ typedef struct {
 } pdx_search_step;
 
 typedef struct {
-    pdx_runtime *rt;
-    int32_t n, padded;         /* the second is the length of each vector by column */
-    const double *const *rows; /* of the cost */
-    double *u, *v;             /* u_i is at most min_j C_ij - v_j; pdx_rematch makes it that */
+    pdx_table *table; /* square. u_i is at most min_j C_ij - v_j; pdx_rematch makes it that */
     int32_t *column_of, *row_of;
     int32_t *free_rows, free_count;
-    int64_t scans; /* of a row: a tally of the work, which the caller may reset */
 
     double *lure; /* v, but a rounding error higher at the free columns, so that they win ties */
     double *label;
     pdx_search_step *steps;
 } pdx_matching;
 
-/* All lines are free, and v is zero. */
-pdx_matching pdx_new_matching(pdx_runtime *rt, const double *const *rows, int32_t n);
+/* All lines are free. */
+pdx_matching pdx_new_matching(pdx_table *table);
 
 /* Restores the invariant after any change to v or `row_of`: replaces v by its double c-transform,
  * frees the pairs that are not tight, and matches free lines along tight pairs. Returns false if a

@@ -1,6 +1,7 @@
-"""Equal weights: the assignment solver against SciPy, and its certificate in exact arithmetic."""
+"""The solvers of small problems against SciPy and POT, and their proofs in exact arithmetic."""
 
 import numpy as np
+import ot
 import pytest
 from scipy.optimize import linear_sum_assignment
 from scipy.sparse import csr_array
@@ -144,3 +145,67 @@ def test_its_own_potentials_spare_it_most_of_the_work(shape):
     cold = transport(None, None, M)
     warm = transport(None, None, M, potentials_init=cold.potentials)
     assert warm.value == pytest.approx(cold.value, rel=1e-13) and warm.passes < cold.passes / 2
+
+
+WEIGHTS = {
+    "random": lambda rng, n: rng.random(n),
+    "counts": lambda rng, n: rng.integers(1, 4, n) * 1.0,
+    "equal": lambda rng, n: np.ones(n),
+    "heavy tails": lambda rng, n: rng.lognormal(0, 12, n),
+}
+
+
+def weighted(rng, kind, weights, n, m):
+    """Where pairs are ruled out, those of the north-west corner's plan are let in."""
+    a, b = (w / w.sum() for w in (WEIGHTS[weights](rng, n), WEIGHTS[weights](rng, m)))
+    M = COSTS[kind](rng, n, m)
+    if kind in ("forbidden", "barriers"):
+        ends, other_ends = np.cumsum(a)[:, None], np.cumsum(b)
+        corner = (ends - a[:, None] <= other_ends + 1e-9) & (other_ends - b <= ends + 1e-9)
+        M = np.where(corner, rng.random((n, m)), M)
+    return a, b, M
+
+
+@pytest.mark.parametrize("weights", WEIGHTS)
+@pytest.mark.parametrize("kind", COSTS)
+def test_any_weights_give_pots_value(kind, weights):
+    rng = np.random.default_rng(9)
+    shapes = [(1, 5), (2, 3), (9, 7), (33, 31), (64, 65), (5, 300), (130, 17), (150, 151)]
+    methods = []
+    for shape in shapes:
+        a, b, M = weighted(rng, kind, weights, *shape)
+        solution = transport(a, b, M)
+        scale = {"tiny": 1e-200, "huge": 1e200}.get(kind, 1)
+        expected = ot.emd2(a, b, np.minimum(M / scale, 1e5))
+        assert solution.status == "optimal"
+        assert solution.value / scale == pytest.approx(expected, rel=1e-9, abs=1e-9)
+        sums = np.r_[solution.plan.sum(1), solution.plan.sum(0)]
+        assert sums.min() > 0 and np.abs(sums - np.r_[a, b]).max() < 4e-15
+        methods.append(solution.method)
+    assert sum("dual_simplex" in method for method in methods) >= len(shapes) - 1
+
+
+@pytest.mark.parametrize("kind", ["clouds", "apart", "rounded", "forbidden", "barriers"])
+def test_the_dual_simplex_proves_its_answer(kind):
+    a, b, M = weighted(np.random.default_rng(10), kind, "random", 40, 50)
+    solution = transport(a, b, M)
+    gap, size = check_certificate(solution, a, b, M, TOLERANCE)
+    assert solution.method == "scaling+dual_simplex" and gap <= TOLERANCE * size
+
+
+def test_good_potentials_need_no_scaling_and_poor_ones_do_no_harm():
+    rng = np.random.default_rng(11)
+    a, b, M = weighted(rng, "apart", "random", 90, 70)
+    cold = transport(a, b, M)
+    warm = transport(a, b, M, potentials_init=cold.potentials)
+    poor = transport(a, b, M, potentials_init=(1e9 * rng.random(90), 1e9 * rng.random(70)))
+    assert (warm.method, poor.method) == ("dual_simplex", "scaling+dual_simplex")
+    assert [warm.value, poor.value] == pytest.approx([cold.value] * 2, rel=1e-13)
+
+
+@pytest.mark.parametrize("limit", [{"time_limit": 0}, {"max_passes": 2}, {"max_passes": 9}])
+def test_a_limit_holds_for_any_weights(limit):
+    a, b, M = weighted(np.random.default_rng(12), "clouds", "random", 120, 100)
+    solution = transport(a, b, M, **limit)
+    assert solution.status.endswith("_limit") and solution.marginal_error < 1e-13
+    assert solution.lower_bound - 1e-12 <= ot.emd2(a, b, M) <= solution.value + 1e-12

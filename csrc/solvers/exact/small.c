@@ -1,0 +1,185 @@
+#include "solvers/exact/small.h"
+
+#include <string.h>
+
+#include "plan/completion.h"
+#include "plan/list.h"
+#include "solvers/exact/auction.h"
+#include "solvers/exact/cooling.h"
+#include "solvers/exact/dual_simplex.h"
+#include "solvers/exact/guess.h"
+
+/* Beyond these the general solver, which reads only a few pairs of each row, is as fast. */
+#define MOST_PAIRS 160000
+#define MOST_LINES 2048
+#define LONGEST_MATCHING 768
+#define MOST_COPIES 4
+#define LEAST_ALLOWED 0.25 /* share of the pairs */
+
+/* An auction cannot pay for so few free rows, nor while searches stay this short. */
+#define FEW_FREE_ROWS 8
+#define SHORT_SEARCH 8
+
+#define MOST_PIVOTS 8 /* for each line; it usually takes under one */
+
+/* What a method has found. Its plan runs from the table's rows to its columns. */
+typedef struct {
+    pdx_plan plan;
+    const char *approach, *finish; /* the stages' names; the first may be NULL */
+    int64_t iterations;
+} answer;
+
+static bool all_equal(const double *weights, int32_t count) {
+    for (int32_t k = 1; k < count; k++)
+        if (weights[k] != weights[0]) return false;
+    return true;
+}
+
+/* A side that is k times shorter than the other becomes as long if each line is copied k times. */
+static bool is_assignment(const pdx_instance *problem) {
+    const int32_t side = PDX_MAX(problem->n, problem->m), other = PDX_MIN(problem->n, problem->m);
+    return side <= LONGEST_MATCHING && side % other == 0 && side / other <= MOST_COPIES &&
+           all_equal(problem->a, problem->n) && all_equal(problem->b, problem->m);
+}
+
+static void count_passes(pdx_run *run, pdx_table *table) {
+    run->log.passes += (double)table->scans / PDX_MIN(run->problem.n, run->problem.m);
+    table->scans = 0;
+}
+
+static bool limit_reached(pdx_run *run, pdx_table *table) {
+    count_passes(run, table);
+    return pdx_limit_reached(run);
+}
+
+static bool hold_auction(pdx_run *run, pdx_matching *matching) {
+    pdx_table *table = matching->table;
+    const double unit = pdx_typical_reduced_cost(table);
+    if (unit == 0) return true;
+    const int64_t mark = pdx_mark(run->rt);
+    pdx_auction auction = pdx_open_auction(matching, unit);
+    while (!limit_reached(run, table) && pdx_auction_round(&auction)) continue;
+    pdx_close_auction(&auction);
+    pdx_release(run->rt, mark);
+    pdx_centre_on_zero(table->v, table->m);
+    return pdx_rematch(matching);
+}
+
+static bool match_rows(pdx_run *run, const pdx_table *table, int64_t most_searches, answer *found) {
+    const int32_t side = table->m, copies = side / table->n;
+    const double **rows = PDX_NEW(run->rt, const double *, side);
+    for (int32_t i = 0; i < side; i++) rows[i] = table->rows[i / copies];
+    pdx_table square = {run->rt, side, side, rows, table->b, table->b, table->u, table->v, 0};
+    pdx_matching matching = pdx_new_matching(&square);
+    if (!pdx_rematch(&matching)) return false;
+
+    int64_t patience = side / 4; /* in scans */
+    while (!limit_reached(run, &square) && matching.free_count > 0) {
+        if (patience < 0 && !found->approach && matching.free_count > FEW_FREE_ROWS) {
+            found->approach = "auction";
+            if (!hold_auction(run, &matching)) return false;
+        } else {
+            if (found->iterations++ == most_searches || !pdx_augment(&matching)) return false;
+            patience += SHORT_SEARCH - square.scans;
+        }
+    }
+    if (matching.free_count > 0) return false;
+    for (int32_t i = 0; i < side; i++)
+        pdx_append_entry(&found->plan, i / copies, matching.column_of[i], table->b[0]);
+    found->finish = "assignment";
+    return true;
+}
+
+static bool pivot_rows(pdx_run *run, pdx_table *table, int64_t most_pivots, answer *found) {
+    const int32_t n = table->n, m = table->m;
+    found->finish = "dual_simplex";
+    if (!pdx_transform_twice(table)) return false;
+    /* The caller's potentials may need no scaling, nor may a distribution against itself. */
+    if (run->settings.v || (n == m && !memcmp(table->a, table->b, (size_t)n * sizeof *table->a))) {
+        found->iterations = pdx_run_dual_simplex(table, PDX_MIN(most_pivots, 2 * n), &found->plan);
+        if (found->iterations >= 0) return true;
+        memset(table->v, 0, (size_t)m * sizeof *table->v);
+        if (!pdx_transform_twice(table)) return false;
+    }
+    const double unit = pdx_typical_reduced_cost(table);
+    if (unit > 0 && !limit_reached(run, table)) {
+        found->approach = "scaling";
+        pdx_cool_table(table, unit);
+    }
+    if (limit_reached(run, table)) return false;
+    found->iterations = pdx_run_dual_simplex(table, most_pivots, &found->plan);
+    return found->iterations >= 0;
+}
+
+/* Potentials that have been to the scale of a barrier and back no longer fit the other costs. */
+static bool is_tight(const pdx_table *table, const pdx_plan *plan) {
+    double slackness = 0, terms = 0;
+    for (int64_t k = 0; k < plan->count; k++) {
+        const double u = table->u[plan->rows[k]], v = table->v[plan->columns[k]];
+        const double cost = table->rows[plan->rows[k]][plan->columns[k]];
+        slackness += plan->mass[k] * (cost - v - u);
+        terms += plan->mass[k] * (fabs(u) + fabs(v));
+    }
+    return slackness <= PDX_ROUNDING / 4 * terms;
+}
+
+static bool solve(pdx_run *run, bool assignment) {
+    pdx_runtime *rt = run->rt;
+    const pdx_instance *given = &run->problem;
+    const bool tall = given->n > given->m; /* then the table's rows are our columns */
+    const pdx_cost *cost = tall ? given->cost->ops->transposed(rt, given->cost) : given->cost;
+    const int32_t n = cost->n, m = cost->m, padded = pdx_table_padded(m);
+    pdx_table table = {rt,
+                       n,
+                       m,
+                       pdx_whole_rows(rt, cost),
+                       tall ? given->b : given->a,
+                       tall ? given->a : given->b,
+                       .u = PDX_ZEROS(rt, double, 2 * padded)};
+    table.v = table.u + padded;
+    if (run->settings.v) {
+        memcpy(table.v, tall ? run->settings.u : run->settings.v, (size_t)m * sizeof *table.v);
+        pdx_centre_on_zero(table.v, m);
+    }
+
+    const int64_t cap = run->settings.max_iterations, enough = MOST_PIVOTS * (n + m);
+    const int64_t most = cap < 0 ? enough : PDX_MIN(cap, enough);
+    answer found = {.plan = pdx_new_list(rt, 2 * (n + m))};
+    if (assignment) {
+        if (!match_rows(run, &table, most, &found)) return false;
+    } else {
+        if (!pivot_rows(run, &table, most, &found)) return false;
+        const pdx_instance own = {cost, n, m, table.a, .b = table.b};
+        pdx_place_light_lines(rt, &own, table.u, table.v, &found.plan);
+    }
+    pdx_transform_rows(&table);
+    count_passes(run, &table);
+    if (!is_tight(&table, &found.plan)) return false;
+
+    if (tall) found.plan = pdx_flipped_list(found.plan);
+    pdx_offer_plan(run, &found.plan, pdx_listed_cost(rt, given->cost, &found.plan));
+    pdx_incumbent *best = &run->best;
+    memcpy(tall ? best->v : best->u, table.u, (size_t)n * sizeof *table.u);
+    memcpy(tall ? best->u : best->v, table.v, (size_t)m * sizeof *table.v);
+    best->last_pass.transform =
+        (pdx_transform){tall ? NULL : cost, pdx_outlast(rt, table.u), table.v};
+    run->log.iterations += found.iterations;
+    if (found.approach) pdx_enter_stage(run, found.approach);
+    pdx_enter_stage(run, found.finish);
+    return true;
+}
+
+bool pdx_solve_small(pdx_run *run) {
+    const pdx_instance *problem = &run->problem;
+    const double pairs = (double)problem->n * problem->m;
+    if (run->settings.method != PDX_AUTO || problem->n + problem->m > MOST_LINES ||
+        problem->cost->entries < LEAST_ALLOWED * pairs)
+        return false;
+    const bool assignment = is_assignment(problem);
+    if (!assignment && pairs > MOST_PAIRS) return false;
+    const int64_t mark = pdx_mark(run->rt);
+    const bool solved = solve(run, assignment);
+    pdx_release(run->rt, mark);
+    run->status = PDX_FINISHED;
+    return solved;
+}
