@@ -105,7 +105,7 @@ def clouds(n, form, dimension=2, even=False):
         M = cost.astype(np.float64)
     elif form == "sparse":
         M[rng.random(M.shape) < 0.7] = np.inf
-        cost = coo_array((M[M < np.inf], (M < np.inf).nonzero()), shape=M.shape)
+        cost = coo_array((M[np.isfinite(M)], np.isfinite(M).nonzero()), shape=M.shape)
     elif form != "float64":
         cost = Grid(shape) if form == "grid" else Points(X, Y)
     return Problem(a, b, cost, M)
@@ -176,4 +176,4 @@ def test_stranded_mass_is_measured_and_is_not_optimal():
     assert solution.marginal_error == pytest.approx(9e-7, rel=1e-6)
     assert solution.lower_bound <= solution.value == pytest.approx(solution.plan.sum(), abs=1e-15)
     with pytest.raises(InfeasibleError):  # equal totals give no reason to doubt the weights
-        transport(rescaled + [9e-7, -9e-7], rescaled, apart)
+        transport(rescaled + np.array([9e-7, -9e-7]), rescaled, apart)
