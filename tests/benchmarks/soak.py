@@ -131,6 +131,51 @@ def medium(first=0, count=5000):
     return _check_seeds(_check_medium_case, first, count)
 
 
+def _ill_scaled_case(seed):
+    """Returns a solve's arguments, its optimum, and how far rounding may move that."""
+    rng = np.random.default_rng(seed)
+    n = int(np.exp(rng.uniform(np.log(3), np.log(700))))
+    X, Y = rng.normal(size=(2, n, rng.choice([1, 2, 3, 10])))
+    a, b = 1 + rng.multinomial(rng.choice([0, n // 2]), np.full(n, 1 / n), 2)
+    if rng.random() < 0.4:  # nearly the same cloud, so that the optimum is far below most costs
+        Y, b = X + 10 ** rng.uniform(-12, -2) * Y, rng.choice([a, b], p=[0.8, 0.2])
+    metric = rng.choice(["sqeuclidean", "euclidean", "cityblock"])
+    cost = M = cdist(X, Y, metric)
+    scale, form = M.max(), rng.choice(["points", "matrix", "barriers", "scaled"])
+    if form == "points":
+        cost = Points(X, Y, metric)
+    elif form == "scaled":
+        cost = M = M * (factor := 10 ** rng.uniform(-100, 100))
+        scale *= factor
+    elif form == "barriers":  # a plan that moves mass only between neighbours in a list avoids them
+        apart = np.subtract.outer(a.cumsum() - a, b.cumsum()) >= 0
+        apart |= np.subtract.outer(a.cumsum(), b.cumsum() - b) <= 0
+        barred = apart & (rng.random(M.shape) < rng.random())
+        cost, M = np.where(barred, 10 ** rng.uniform(8, 30), M), np.where(barred, np.inf, M)
+    options = {"method": str(rng.choice(["auto", "auto", "simplex", "dualex"]))}
+    options["rtol"] = float(rng.choice([0, 0, 1e-9, 1e-3]))
+    if rng.random() < 0.3:
+        noise, shift = scale * 10 ** rng.uniform(-3, 18, 2)
+        options["potentials_init"] = noise * rng.normal(size=(2, n)) + [[shift], [-shift]]
+    mass = rng.choice([1, 1 / a.sum()])
+    optimum = mass * _assignment_optimum(a, b, M)
+    return (a * mass, b * mass, cost), options, optimum, 1e-12 * mass * a.sum() * scale
+
+
+def _check_ill_scaled_case(seed):
+    problem, options, optimum, slack = _ill_scaled_case(seed)
+    solution = transport(*problem, time_limit=10, **options)
+    said = solution, optimum
+    assert solution.lower_bound - slack <= optimum <= solution.value + slack, ("bounds", *said)
+    assert solution.status in ("optimal", "converged"), ("status", *said)
+    assert solution.value - optimum <= options["rtol"] * solution.value + slack, ("value", *said)
+
+
+def scales(first=0, count=5000):
+    """Barriers, starts and optima that are far from the size of the costs, against SciPy."""
+    return _check_seeds(_check_ill_scaled_case, first, count)
+
+
 def huge(n=46_400):
     """A float32 matrix of over 2**31 entries. On a line, the sorted matching is optimal."""
     x, y = np.random.default_rng(0).integers(0, 4096, (2, n)).astype(np.float32)
@@ -223,7 +268,8 @@ def interrupt(first=0, count=5):
 
 if __name__ == "__main__":
     checks = {
-        check.__name__: check for check in (random, medium, huge, processes, memory, interrupt)
+        check.__name__: check
+        for check in (random, medium, scales, huge, processes, memory, interrupt)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("name", choices=checks)
