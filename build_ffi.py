@@ -9,6 +9,7 @@ from cffi import FFI
 
 ROOT = Path(__file__).resolve().parent
 CSRC = ROOT / "csrc"
+HEADERS = ("include/pot_dualex.h", "api/derivatives.h")  # the public one, and the package's own
 
 CALLBACKS = """
 extern "Python" int on_poll(void *);
@@ -22,8 +23,8 @@ COMPILE_FLAGS += ["-g0", "-fno-wrapv", "-fvisibility=hidden"]
 
 
 def declarations() -> str:
-    """The public header, less the preprocessor lines that cffi cannot read."""
-    header = (CSRC / "include" / "pot_dualex.h").read_text()
+    """The headers, less the preprocessor lines that cffi cannot read."""
+    header = "".join((CSRC / name).read_text() for name in HEADERS)
     return re.sub(r"^#(?!define \w+ \d).*$", "", header, flags=re.MULTILINE) + CALLBACKS
 
 
@@ -37,7 +38,7 @@ ffibuilder = FFI()
 ffibuilder.cdef(declarations())
 ffibuilder.set_source(
     "pot_dualex._core",
-    '#include "include/pot_dualex.h"',
+    "".join(f'#include "{name}"\n' for name in HEADERS),
     sources=files("*.c"),
     depends=files("*.h", "*.inc"),
     include_dirs=["csrc"],

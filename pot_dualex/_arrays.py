@@ -81,7 +81,8 @@ def first_index(mask: Array) -> list[int]:
 
 
 @lru_cache(maxsize=64)
-def _precision(dtype: Any) -> float:
+def dtype_precision(dtype: Any) -> float:
+    """The machine epsilon of a dtype of any library, or of its name."""
     name = str(getattr(dtype, "name", dtype))  # as in "float32", "torch.float32" or "Float32"
     return _PRECISIONS.get(name.lower().rpartition(".")[2], DOUBLE_PRECISION)
 
@@ -91,7 +92,7 @@ def precision_of(a: Any, b: Any) -> float:
     first, second = getattr(a, "dtype", _FLOAT64), getattr(b, "dtype", _FLOAT64)
     if first is _FLOAT64 and second is _FLOAT64:
         return DOUBLE_PRECISION
-    return max(_precision(first), _precision(second))
+    return max(dtype_precision(first), dtype_precision(second))
 
 
 def mass_tolerance(a: Any, b: Any) -> float:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arrays import finite_array, first_index, float64_array, precision_of, real_array
+from ._autodiff.backends import is_recorded, library, to_numpy
 from ._errors import ShapeError
 from ._types import METRICS, Array, CostData, Problem
 
@@ -22,12 +23,20 @@ def _checked_metric(metric: str, known: Sequence[str]) -> str:
     return metric
 
 
+def _in_rows(name: str, points: Any) -> Any:
+    cloud = points[:, None] if points.ndim == 1 else points
+    if cloud.ndim != 2 or cloud.shape[0] == 0 or cloud.shape[1] == 0:
+        shape = tuple(cloud.shape)
+        raise ValueError(f"{name} must be a non-empty array of points, not of shape {shape}")
+    return cloud
+
+
 def _cloud(name: str, points: ArrayLike, metric: str) -> Array:
-    cloud = np.array(finite_array(name, points))
-    if cloud.ndim == 1:
-        cloud = cloud[:, None]
-    if cloud.ndim != 2 or cloud.size == 0:
-        raise ValueError(f"{name} must be a non-empty array of points, not of shape {cloud.shape}")
+    """A checked copy. The values of a recorded array cannot be read yet, so it is kept as it is."""
+    if is_recorded(points):
+        kept: Array = _in_rows(name, points)
+        return kept
+    cloud: Array = _in_rows(name, np.array(finite_array(name, to_numpy(points))))
     if metric == "cosine" and not (nonzero := np.asarray(cloud.any(axis=1))).all():
         raise ValueError(f"{name}{first_index(~nonzero)} is zero, so it has no cosine distance")
     cloud.flags.writeable = False
@@ -43,7 +52,7 @@ class Points:
     ----------
     X, Y : array_like
         The points, of shapes ``(n, d)`` and ``(m, d)``; a vector is points on a line. They are
-        copied.
+        copied, but for tensors that record a gradient: see :doc:`gradients`.
     metric : str
         ``"sqeuclidean"``, ``"euclidean"``, ``"cityblock"`` or ``"cosine"``.
 
@@ -62,7 +71,7 @@ class Points:
             raise ValueError(
                 f"X and Y must have the same dimension, not {x.shape[1]} and {y.shape[1]}"
             )
-        self._data = CostData("points", (len(x), len(y)), (x, y), metric)
+        self._data = CostData("points", (x.shape[0], y.shape[0]), (x, y), metric)
 
     @property
     def X(self) -> Array:
@@ -160,7 +169,8 @@ def is_sparse(cost: object) -> bool:
     return sparse is not None and bool(sparse.issparse(cost))
 
 
-def _checked_shape(name: str, shape: tuple[int, ...]) -> tuple[int, int]:
+def checked_shape(name: str, shape: tuple[int, ...]) -> tuple[int, int]:
+    """The shape of a cost matrix."""
     if len(shape) != 2:
         raise ValueError(f"{name} must be a matrix, not of shape {shape}")
     n, m = shape
@@ -170,7 +180,7 @@ def _checked_shape(name: str, shape: tuple[int, ...]) -> tuple[int, int]:
 
 
 def _sparse_data(name: str, cost: Any) -> CostData:
-    shape = _checked_shape(name, cost.shape)
+    shape = checked_shape(name, cost.shape)
     rows = cost.tocsr()
     if not rows.has_canonical_format:
         rows = rows.copy()
@@ -188,12 +198,18 @@ def cost_data(cost: Any, name: str = "cost") -> CostData:
     if type(cost) is not np.ndarray:
         if isinstance(cost, CostData):
             return cost
+        if isinstance(cost, Points) and (library(cost.X) or library(cost.Y)):
+            if is_recorded(cost.X) or is_recorded(cost.Y):
+                raise TypeError(
+                    f"this function has no gradient for the points of {name}: detach them"
+                )
+            return Points(cost.X, cost.Y, cost.metric)._data
         if isinstance(cost, (Points, Grid)):
             return cost._data
         if is_sparse(cost):
             return _sparse_data(name, cost)
     matrix = real_array(name, cost)
-    return CostData("dense", _checked_shape(name, matrix.shape), (matrix,))
+    return CostData("dense", checked_shape(name, matrix.shape), (matrix,))
 
 
 def weights(name: str, values: Any, cost: CostData, axis: int) -> Array:

@@ -125,7 +125,7 @@ def _copied(pointer: Any, count: int, dtype: np.dtype[Any] = _FLOAT64) -> Array:
     return array
 
 
-def _dtype_code(array: Array) -> Any:
+def _dtype_code(array: Array | np.dtype[Any]) -> Any:
     return lib.PDX_FLOAT32 if array.itemsize == 4 else lib.PDX_FLOAT64
 
 
@@ -355,6 +355,41 @@ def apply_gibbs(cost: CostData, gibbs: Gibbs, vectors: Array, threads: int = 0) 
     arguments = len(vectors), _doubles(vectors), _doubles(products)
     _matrix_call(lib.pdx_apply_gibbs, cost, gibbs, threads, *arguments)
     return products
+
+
+def _fill(target: Any, members: dict[str, Any]) -> None:
+    """Arrays become pointers, lists arrays of pointers, dicts inner structs; None is left zero."""
+    for name, value in members.items():
+        if type(value) is list:
+            for k, array in enumerate(value):
+                if array is not None:
+                    getattr(target, name)[k] = ffi.cast("void *", ffi.from_buffer(array))
+        elif type(value) is np.ndarray:
+            setattr(target, name, ffi.cast("void *", ffi.from_buffer(value)))
+        elif type(value) is dict:
+            _fill(getattr(target, name), value)
+        elif type(value) is CostData:
+            _describe(getattr(target, name), value)
+        elif isinstance(value, np.dtype):
+            setattr(target, name, _dtype_code(value))
+        elif value is not None:
+            setattr(target, name, value)
+
+
+def differentiate(densities: dict[str, Any], task: dict[str, Any], threads: int) -> None:
+    """Call ``pdx_weigh_densities``, or ``pdx_solve_adjoints`` if the task has a right side.
+
+    The dicts hold the members of the structs in ``api/derivatives.h``, outputs included.
+    """
+    solves = "right" in task
+    batch = ffi.new("pdx_densities *")
+    posed = ffi.new("pdx_adjoints *" if solves else "pdx_weighings *")
+    _fill(batch, densities)
+    _fill(posed, task)
+    control = ffi.new("pdx_control *", [threads, lib.on_poll])
+    message = ffi.new("char[]", lib.PDX_MESSAGE_SIZE)
+    function = lib.pdx_solve_adjoints if solves else lib.pdx_weigh_densities
+    _check(function(batch, posed, control, message), message)
 
 
 def isa() -> str:

@@ -6,8 +6,10 @@ from numpy.typing import ArrayLike
 
 from . import _engine
 from ._arrays import number
+from ._autodiff.recorded import members, recorder
 from ._costs import checked_problem, cost_data
 from ._marginals import checked_reference, fold_reference, marginal_fields, unfold_reference
+from ._recorded_solution import transport_recorded
 from ._settings import checked_settings, starting_potentials
 from ._solution import Solution
 from ._types import Progress
@@ -114,7 +116,9 @@ def transport(
     array([[0.207, 0.293],
            [0.043, 0.457]])
     """
-    settings = checked_settings(method, eps, rtol, threads, time_limit, progress, reg)
+    library = recorder(a, b, cost, reg, reference, *members(unbalanced))
+    plain_reg = reg if library is None or reg is None else 1.0  # the solve checks a recorded one
+    settings = checked_settings(method, eps, rtol, threads, time_limit, progress, plain_reg)
     if reg is not None:
         settings["tol"] = number("tol", tol)
     if not accelerate:
@@ -129,14 +133,22 @@ def transport(
                 f"{name} applies to the methods mirror_prox and dualex, not {method!r}"
             )
         settings[name] = number(name, value, positive=True)
+    relaxed = unbalanced is not None or partial is not None or reference is not None
+    if relaxed and reg is None:
+        raise ValueError("unbalanced, partial and reference need reg")
+    if isinstance(reference, str) and reference != "counting":
+        raise ValueError(f'reference must be "counting" or a matrix, not {reference!r}')
+    if library is not None:
+        if partial is not None:
+            raise NotImplementedError("partial transport has no derivative here: detach the arrays")
+        arrays = a, b, cost
+        return transport_recorded(
+            library, arrays, reg, unbalanced, reference, potentials_init, settings
+        )
     problem = checked_problem(a, b, cost_data(cost))
     if potentials_init is not None:
         settings["u"], settings["v"] = starting_potentials(potentials_init, problem.cost.shape)
-    if unbalanced is not None or partial is not None or reference is not None:
-        if reg is None:
-            raise ValueError("unbalanced, partial and reference need reg")
-        if isinstance(reference, str) and reference != "counting":
-            raise ValueError(f'reference must be "counting" or a matrix, not {reference!r}')
+    if relaxed:
         settings |= marginal_fields(unbalanced, partial, counting=reference is not None)
     if reference is None or isinstance(reference, str):
         (outcome,) = _engine.solve(problem, settings)

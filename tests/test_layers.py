@@ -18,13 +18,14 @@ pot_dualex/compat/patching pot_dualex/plot
 pot_dualex/compat
 pot_dualex/_pairwise
 pot_dualex/_transport pot_dualex/_barycenter pot_dualex/_rounding
+pot_dualex/_recorded_solution
 pot_dualex/_solution
 pot_dualex/_autodiff pot_dualex/_state
 pot_dualex/_engine pot_dualex/_marginals
 pot_dualex/_barriers pot_dualex/_plan pot_dualex/_distances
 pot_dualex/_memory pot_dualex/_threadpool
 pot_dualex/_native pot_dualex/_costs pot_dualex/_settings pot_dualex/_progress
-pot_dualex/_arrays
+pot_dualex/_arrays pot_dualex/_autodiff/backends
 pot_dualex/_types pot_dualex/_errors pot_dualex/_core
 csrc/api
 csrc/solvers/exact

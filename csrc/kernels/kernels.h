@@ -114,6 +114,7 @@ typedef struct {
 } pdx_slice;
 
 #include "kernels/small.h"
+#include "kernels/adjoint.h"
 #include "kernels/extragradient.h"
 #include "kernels/scaling.h"
 
@@ -132,6 +133,7 @@ typedef struct pdx_kernels {
      * each line's counted up to its weight. */
     float (*relax)(const pdx_slice *slice);
     pdx_scaling_kernels scaling;
+    pdx_adjoint_kernels adjoint;
     pdx_extragradient_kernels extragradient;
 } pdx_kernels;
 

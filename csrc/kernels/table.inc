@@ -9,6 +9,7 @@
 #include "kernels/axis_sum.inc"
 #include "kernels/relax.inc"
 #include "kernels/scaling.inc"
+#include "kernels/adjoint.inc"
 #include "kernels/extragradient.inc"
 
 const pdx_kernels KERNEL_TABLE = {
@@ -21,5 +22,6 @@ const pdx_kernels KERNEL_TABLE = {
     .axis_log_sum = axis_log_sum,
     .relax = relax_slice,
     .scaling = SCALING_KERNELS,
+    .adjoint = ADJOINT_KERNELS,
     .extragradient = EXTRAGRADIENT_KERNELS,
 };

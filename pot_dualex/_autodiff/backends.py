@@ -1,7 +1,10 @@
-"""Arrays of torch, JAX, TensorFlow and CuPy, recognised without importing any of them."""
+"""Arrays of torch, JAX, TensorFlow and CuPy, recognised without importing any of them.
+
+An array is *recorded* if its library follows what happens to it, to differentiate, vectorise or
+compile. It then has to go through the operators. Any other is simply read as NumPy's.
+"""
 
 import sys
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,26 +19,22 @@ _ARRAY_CLASSES = (
     ("tensorflow", "Tensor"),
     ("tensorflow", "Variable"),
 )
-
-
-@lru_cache(maxsize=256)
-def _library_of(kind: type) -> str | None:
-    for module, name in _ARRAY_CLASSES:
-        if issubclass(kind, getattr(sys.modules.get(module), name, ())):
-            return module.partition(".")[0]
-    return None
+PLAIN = (np.ndarray, float, type(None), list, int, tuple)
 
 
 def library(array: Any) -> str | None:
     """``"torch"``, ``"jax"``, ``"cupy"`` or ``"tensorflow"``; None for anything else."""
-    kind: type = type(array)
-    return None if kind is np.ndarray else _library_of(kind)
+    if type(array) not in PLAIN:
+        for module, name in _ARRAY_CLASSES:
+            if module in sys.modules and isinstance(array, getattr(sys.modules[module], name, ())):
+                return module.partition(".")[0]
+    return None
 
 
 def first_foreign(*arrays: Any) -> Any:
     """The first argument that belongs to one of those libraries, or None."""
     for array in arrays:
-        if type(array) is not np.ndarray and library(array):
+        if type(array) not in PLAIN and library(array):
             return array
     return None
 
@@ -44,62 +43,58 @@ def _is_traced(array: Any) -> bool:
     return isinstance(array, sys.modules["jax.core"].Tracer)
 
 
-def needs_gradient(*arrays: Any) -> bool:
-    """Whether torch or JAX is recording what happens to any of the arguments."""
-    for array in arrays:
-        name = library(array)
-        if name == "jax" and _is_traced(array):
-            return True
-        if name == "torch":
-            torch = sys.modules["torch"]
-            if (array.requires_grad and torch.is_grad_enabled()) or _has_tangent(array):
-                return True
-    return False
+def is_torch_tracing() -> bool:
+    """Whether torch is building a program, and not just running one."""
+    torch = sys.modules["torch"]
+    return bool(
+        torch.compiler.is_compiling()
+        or torch.jit.is_tracing()
+        or torch._C._len_torch_dispatch_stack()  # as under make_fx, or with fake tensors
+    )
 
 
-def _has_tangent(tensor: Any) -> bool:
-    dual = sys.modules["torch"].autograd.forward_ad.unpack_dual
-    return not tensor.is_sparse and dual(tensor).tangent is not None
+def is_recorded(array: Any) -> bool:
+    """Whether torch or JAX follows what happens to ``array``."""
+    name = library(array)
+    if name != "torch":
+        return name == "jax" and _is_traced(array)
+    torch = sys.modules["torch"]
+    if is_torch_tracing() or (array.requires_grad and torch.is_grad_enabled()):
+        return True
+    if torch._C._are_functorch_transforms_active():
+        return True
+    return not array.is_sparse and torch.autograd.forward_ad.unpack_dual(array).tangent is not None
 
 
 def obstacle(*arrays: Any, differentiable: bool = False) -> str | None:
-    """Why a call with these arguments must go to POT, or None if `to_numpy` can read them all.
-
-    ``differentiable`` says that the caller attaches reverse-mode gradients itself.
-    """
+    """Why we cannot take these arrays, if so. ``differentiable`` callers take recorded ones."""
     for array in arrays:
         name = library(array)
         if name is None:
             continue
         if name not in ("torch", "jax"):
             return f"{name} arrays"
-        if not differentiable and needs_gradient(array):
+        if not differentiable and is_recorded(array):
             return "a gradient through the iterations"
         if name == "torch":
             if array.device.type != "cpu":
                 return "arrays that are not on the CPU"
             if array.layout != sys.modules["torch"].strided:
                 return "sparse torch tensors"
-            if _has_tangent(array) or sys.modules["torch"]._C._are_functorch_transforms_active():
-                return "forward mode or a torch.func transform"
-        elif _is_traced(array := detached(array)):
-            return "arrays traced by jax.jit or jax.vmap"
+        elif _is_traced(array):
+            if sys.modules["jax"].default_backend() != "cpu":
+                return "arrays that are not on the CPU"
         elif any(device.platform != "cpu" for device in array.devices()):
             return "arrays that are not on the CPU"
     return None
 
 
 def detached(array: Any) -> Any:
-    """The same values, with no gradient."""
+    """The same values, with no gradient. A compiler or a vectoriser still records them."""
     name = library(array)
     if name == "jax" and _is_traced(array):
         return sys.modules["jax"].lax.stop_gradient(array)
     return array.detach() if name == "torch" else array
-
-
-def is_bfloat16(array: Any) -> bool:
-    """Whether ``array`` has the one floating type of torch and JAX that NumPy lacks."""
-    return library(array) is not None and "bfloat16" in str(array.dtype)
 
 
 def to_numpy(array: Any) -> Any:
@@ -107,10 +102,9 @@ def to_numpy(array: Any) -> Any:
     name = library(array)
     if name is None:
         return array
-    array = detached(array)
-    if is_bfloat16(array):
+    if "bfloat16" in str(array.dtype):  # the one floating type that NumPy lacks
         array = array.float() if name == "torch" else array.astype(np.float32)
-    return array.numpy(force=True) if name == "torch" else np.asarray(array)
+    return array.numpy(force=True) if name == "torch" else np.asarray(detached(array))
 
 
 def from_numpy(values: Array | float, like: Any) -> Any:
@@ -122,4 +116,4 @@ def from_numpy(values: Array | float, like: Any) -> Any:
     jax = sys.modules["jax"]
     floating = jax.numpy.issubdtype(like.dtype, jax.numpy.floating)
     array = jax.numpy.asarray(values, like.dtype if floating else float)
-    return jax.device_put(array, next(iter(detached(like).devices())))
+    return jax.device_put(array, next(iter(like.devices())))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import float64_array, is_ready, precision_of
-from .._autodiff.backends import library, to_numpy
+from .._autodiff.backends import to_numpy
 from .._costs import Points, cost_data, grid_shape, weights
 from .._errors import ShapeError
 from .._settings import starting_potentials
@@ -49,11 +49,6 @@ def read_problem(a: Any, b: Any, cost: CostData, columns: bool = False) -> Probl
     """The problem that POT's ``a`` and ``b`` pose. ``columns`` allows a ``b`` of shape (m, k)."""
     p, q = histogram("a", a, cost, 0), histogram("b", b, cost, 1, columns)
     return Problem(p, q, cost, precision_of(a, b), "M")
-
-
-def flattened(given: Any, cost: CostData) -> Any:
-    """A torch or JAX image on a grid as a vector, to tie a gradient to; else ``given``."""
-    return given.reshape(-1) if library(given) and _is_image(given, cost) else given
 
 
 def matrix_data(M: Any) -> CostData:

@@ -106,7 +106,7 @@ def style_of(*arrays: Any) -> Style:
             if hasattr(array, "dtype") and array.shape != (0,):
                 return _floating_style(array.dtype) or FLOAT64
         return FLOAT64
-    if reason := obstacle(*arrays, differentiable=True):
+    if reason := obstacle(*arrays):
         raise HandOver(reason)
     foreign = sorted((array for array in arrays if library(array)), key=is_absent)
     if len({library(array) for array in foreign}) > 1:

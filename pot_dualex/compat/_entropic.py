@@ -7,8 +7,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._arrays import number
+from .._autodiff.rules import Pair, log_weights, total
 from .._errors import MassError
-from .._types import SOLVED, Array, Problem, Progress, Report
+from .._types import SOLVED, Array, Problem, Progress, Report, Settings
 from ._conventions import warn
 
 _T = TypeVar("_T")
@@ -39,16 +40,37 @@ def relative_threshold(name: str, value: Any, mass: float) -> float:
     return max(tol / mass, min(tol, _REACHABLE)) if mass > _UNIT_MASS else tol
 
 
-def log_weights(weights: Array) -> Array:
-    """The logarithms, and 0 for an empty bin, which is left out of the solve and of any sum."""
-    logs: Array = np.log(weights + (weights <= 0), dtype=np.float64)
-    return logs
+def value_of(xp: Any, value: Any, weights: Pair, given: Pair, reg: Any, reg_type: str) -> Any:
+    """POT's value, from the core's for these weights. A leading axis is a batch."""
+    if reg_type.lower() == "entropy":
+        # sum P log P = KL(P, a b^T) + sum a log a + sum b log b. At a zero weight the slope is
+        # infinite, and that term of it is left out.
+        a, b = weights
+        extra = total(a * log_weights(xp, a)) + total(b * log_weights(xp, b))
+    else:  # POT's KL is against the weights as they came, before either was rescaled
+        mass = total(weights[0])
+        extra = mass * xp.log(mass / total(given[0]) * (mass / total(given[1])))
+    return value + (reg * extra)[..., 0]
+
+
+def log_scalings_of(xp: Any, potentials: Pair, weights: Pair, reg: Any) -> Pair:
+    """The ``f`` and ``g`` of the plan ``exp(f + g - M / reg)``, from the core's potentials."""
+    sides = zip(potentials, weights, strict=True)
+    return [xp.where(w > 0, u / reg + log_weights(xp, w), -xp.inf) for u, w in sides]
 
 
 def start_of(scalings: tuple[Array, Array], a: Array, b: Array, reg: float) -> dict[str, Array]:
     """The settings that start from POT's log scalings, whose plan is ``exp(f + g - M / reg)``."""
     with np.errstate(all="ignore"):  # the solve names a bad weight, and ignores an empty bin
         return {"u": reg * (scalings[0] - np.log(a)), "v": reg * (scalings[1] - np.log(b))}
+
+
+def split_start(settings: Settings) -> tuple[Settings, tuple[Array, Array] | None]:
+    """The settings without their start, and that. A recorded call's is still in POT's terms."""
+    if "u" not in settings:
+        return settings, None
+    rest = {key: x for key, x in settings.items() if key not in ("u", "v")}
+    return rest, (settings["u"], settings["v"])
 
 
 def with_any_totals(problem: Problem, solver: Callable[[Problem], _T]) -> tuple[Problem, _T]:

@@ -25,11 +25,6 @@ class Relaxed(NamedTuple):
     cost: CostData  # the one that the outcomes' plans are computed from
 
 
-def members(penalties: Any) -> tuple[Any, ...]:
-    """The objects in a ``reg_m``, any of which may be a tensor."""
-    return tuple(penalties) if isinstance(penalties, (tuple, list)) else (penalties,)
-
-
 def penalty_fields(name: str, penalties: Any, counting: bool) -> Settings:
     """The settings for ``reg_m``: a number or a pair, in a sequence or an array of any library."""
     if isinstance(penalties, (tuple, list)):

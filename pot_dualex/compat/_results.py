@@ -7,6 +7,7 @@ import numpy as np
 from ot.backend import get_backend
 from ot.utils import LazyTensor, OTResult
 
+from .._autodiff.recorded import Later
 from .._costs import is_sparse
 from .._distances import distances
 from .._memory import check_fits
@@ -32,6 +33,33 @@ def result(style: Style, **fields: Any) -> Any:
     elif is_sparse(fields.get("sparse_plan")):
         kind = LazyResult
     return kind(backend=_backend(style), **fields)
+
+
+def _built_later(name: str) -> property:
+    def get(self: Any) -> Any:
+        field = self._fields[name]
+        return field.get() if isinstance(field, Later) else field
+
+    return property(get, lambda self, field: self._fields.__setitem__(name, field))
+
+
+class LaterResult(OTResult):  # type: ignore[misc]
+    """A result some of whose fields are `Later`."""
+
+    _value_linear, _plan = _built_later("_value_linear"), _built_later("_plan")
+    _potentials, _backend = _built_later("_potentials"), _built_later("_backend")
+
+    def __init__(self, **fields: Any) -> None:
+        self._fields: dict[str, Any] = {}
+        super().__init__(**fields)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_fields": {name: getattr(self, name) for name in self._fields}}
+
+
+def recorded_result(**fields: Any) -> Any:
+    """An ``OTResult`` in the library of its value."""
+    return LaterResult(backend=Later(lambda: get_backend(fields["value"])), **fields)
 
 
 class LazyResult(OTResult):  # type: ignore[misc]

@@ -1,13 +1,17 @@
 """``ot.batch``: ``solve_batch``, many problems of one shape."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .. import _engine
 from .._arrays import float64_array, precision_of, real_array
-from .._autodiff.backends import needs_gradient, to_numpy
-from .._autodiff.envelope import tie, tie_to_weights
+from .._autodiff import recorded
+from .._autodiff.backends import is_recorded, to_numpy
+from .._autodiff.operators import Library
+from .._autodiff.recorded import Later, Posed
 from .._errors import InfeasibleError, MassError
 from .._memory import new_matrix
 from .._types import SOLVED, Array, CostData, Problem, Progress, Settings
@@ -15,8 +19,10 @@ from ._arguments import uniform
 from ._conventions import MismatchError, is_absent, style_of, warn
 from ._entropic import warn_if_unconverged, with_any_totals
 from ._exact import mismatch, warning_of
+from ._recorded import first_dtype, recorder
 from ._routing import HandOver, stands_in
 from .solvers.balanced import Terms, entropic_terms, exact_terms, read_reg, read_settings, results
+from .solvers.recorded import entropic_fields, exact_fields
 
 
 def _check_options(reg: Any, method: str, reg_type: str, grad: str) -> None:
@@ -27,27 +33,68 @@ def _check_options(reg: Any, method: str, reg_type: str, grad: str) -> None:
     ):
         if given not in known:
             raise ValueError(f"Unknown {name}: {given!r}. It must be one of {', '.join(known)}")
-    if method.endswith("sinkhorn") and (reg is None or not reg > 0):
+    if method.endswith("sinkhorn") and (reg is None or not (is_recorded(reg) or reg > 0)):
         raise ValueError(f"Sinkhorn methods require a strictly positive reg, not {reg}")
 
 
-def _histograms(name: str, given: Any, count: int, length: int) -> Array:
+def _histograms(name: str, weights: Any, count: int, length: int) -> Any:
     """A row for each problem, or one vector for all."""
-    weights = uniform(length) if is_absent(given) else float64_array(name, to_numpy(given))
-    if weights.shape == (count, length):
+    shape = tuple(weights.shape)
+    if shape == (count, length):
         return weights
-    if weights.shape not in ((1, length), (length,)):
-        raise MismatchError(f"{name} must have shape {count, length}, not {weights.shape}")
-    return weights.ravel()
+    if shape not in ((1, length), (length,)):
+        raise MismatchError(f"{name} must have shape {count, length}, not {shape}")
+    return weights.reshape(length)
 
 
-def _read_problems(M: Any, a: Any, b: Any) -> Problem:
-    costs = real_array("M", to_numpy(M))
-    if costs.ndim != 3 or costs.size == 0:
-        raise ValueError(f"M must be a non-empty batch of matrices, not of shape {costs.shape}")
-    count, n, m = costs.shape
-    p, q = _histograms("a", a, count, n), _histograms("b", b, count, m)
-    return Problem(p, q, CostData("dense", (n, m), (costs,)), precision_of(a, b), "M")
+def _read_problems(
+    M: Any, a: Any, b: Any, read: Callable[[str, Any], Any], uniform: Callable[[int], Any]
+) -> tuple[Any, Any, CostData]:
+    """``read`` and ``uniform`` give weights in the library of ``M``."""
+    if M.ndim != 3 or 0 in tuple(M.shape):
+        raise ValueError(f"M must be a non-empty batch of matrices, not of shape {tuple(M.shape)}")
+    count, n, m = M.shape
+    p, q = (
+        uniform(length) if is_absent(given) else _histograms(name, read(name, given), count, length)
+        for name, given, length in (("a", a, n), ("b", b, m))
+    )
+    return p, q, CostData("dense", (n, m), (M,))
+
+
+def _solve_recorded(
+    library: Library,
+    M: Any,
+    a: Any,
+    b: Any,
+    reg: Any,
+    settings: Settings,
+    method: str,
+    reg_type: str,
+    grad: str,
+) -> Any:
+    read, xp = partial(recorded.as_tensor, library), library.xp
+    costs = read("M", M)
+    arrays = _read_problems(costs, a, b, read, partial(recorded.uniform, library))
+    given = recorded.floating_dtypes(a, b)
+    posed = Posed(library, *arrays, first_dtype(library, M, a, b), weight_dtypes=given)
+    if reg is None:
+        solved, fields = exact_fields(posed.detached() if grad == "detach" else posed, settings)
+        fields["plan"], fields["status"] = solved.detached().plan(), None
+        if grad in ("autodiff", "last_step"):  # a small change of cost does not move a vertex
+            fields["plan"] = solved.plan() + 0 * fields["value"][:, None, None]
+        return results().recorded_result(log={"n_iter": 0}, **fields)
+    posed = posed._replace(reg=recorded.as_number(library, "reg", reg))
+    solved, fields = entropic_fields(posed, settings, reg_type, grad, rows_first=True)
+    plan = fields["plan"] = fields["plan"].get()  # the caller may go on to change the matrices
+    if grad == "envelope":  # as in POT, its gradient is that of a plan held fixed
+        moved = xp.where(plan > 0, costs, 0)
+        slope = solved.cast(((moved - library.detached(moved)) * plan).sum((1, 2)))
+        fields["value_linear"] = fields["value_linear"] + slope
+    if method == "sinkhorn":
+        logs = fields["potentials"]
+        fields["potentials"] = Later(lambda: tuple(map(xp.exp, logs.get())), library)
+    log = {"n_iter": solved.heard and solved.heard.iterations}
+    return results().recorded_result(log=log, **fields)
 
 
 def _solve(
@@ -123,8 +170,7 @@ def solve_batch(
     reg_type : str
         ``"entropy"`` or ``"kl"``, as in :func:`solve`.
     grad : str
-        With inputs that record a gradient: ``"envelope"`` differentiates the values at the optimum,
-        ``"detach"`` gives no gradient, and the other modes go to POT.
+        As in :func:`solve`.
     eps, rtol, threads, time_limit, progress
         As in :func:`transport`. ``time_limit`` is for the whole batch.
 
@@ -142,24 +188,21 @@ def solve_batch(
     array([0. , 1.5])
     """
     reg = read_reg(reg)
-    style = style_of(M, a, b)
     _check_options(reg, method, reg_type, grad)
     if method == "proximal" and reg is not None:
         raise HandOver("another method")
-    differentiated = style.like is not None and grad != "detach" and needs_gradient(M, a, b)
-    if differentiated and grad != "envelope":
-        raise HandOver("a gradient through the iterations")
     extras = eps, rtol, threads, time_limit, progress
     settings = read_settings(reg, None if reg is None else max_iter, tol, False, "", extras)
-    problems = _read_problems(M, a, b)
+    if library := recorder(M, a, b, reg):
+        return _solve_recorded(library, M, a, b, reg, settings, method, reg_type, grad)
+    style, costs = style_of(M, a, b), real_array("M", to_numpy(M))
+    arrays = _read_problems(costs, a, b, lambda name, x: float64_array(name, to_numpy(x)), uniform)
+    problems = Problem(*arrays, precision_of(a, b), "M")
     shape = problems.cost.arrays[0].shape
     plans = new_matrix(shape, style.plan_dtype, "a batch of plans", "pass fewer problems at a time")
     batch, terms = _solve(problems, settings, reg_type, plans)
 
     value, value_linear = style.array(terms.value), style.array(batch.value_linear)
-    if differentiated:
-        value = tie_to_weights(tie(value, M, plans), a, b, *terms.slopes)
-        value_linear = value if reg is None else tie(value_linear, M, plans)
     f, g = map(np.exp, terms.potentials) if method == "sinkhorn" else terms.potentials
     return results().result(
         style,

@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import _engine, _native
 from .._arrays import MASS_TOLERANCES, number
-from .._autodiff.backends import library, obstacle
+from .._autodiff.backends import detached, library, obstacle
 from .._errors import InfeasibleError, WeightError
 from .._marginals import marginal_fields
 from .._memory import new_matrix
@@ -127,7 +127,7 @@ def _exact(
     if m is None and "reg_m" in kwargs:
         raise HandOver("a price reg_m on the mass")
     settings, center_dual = _emd_settings(**kwargs), kwargs.get("center_dual", True)
-    style = style_of(a, b, M)
+    style = style_of(*map(detached, (a, b, M)))
     problem = read_problem(a, b, matrix_data(M))
     outcome = _solve_exact(problem, _moved_mass(m, problem), settings, center_dual)
     plan = style.plan(outcome.parts, problem.cost) if wants_plan else None

@@ -7,12 +7,13 @@ import numpy as np
 
 from .._arrays import number
 from .._autodiff.backends import obstacle
+from .._autodiff.recorded import members
 from .._settings import checked_settings
 from .._types import Progress, Settings
 from ._arguments import matrix_data, read_problem, scalar
 from ._conventions import Style, warn
 from ._entropic import ErrorTable, iteration_cap, threshold, warn_if_unconverged
-from ._relaxed import Relaxed, members, penalty_fields, solve_relaxed
+from ._relaxed import Relaxed, penalty_fields, solve_relaxed
 from ._routing import HandOver, stands_in
 from .bregman.arguments import promoted_style, read_starts
 

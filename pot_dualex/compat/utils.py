@@ -5,18 +5,33 @@ from typing import Any
 import numpy as np
 
 from .._arrays import real_array
-from .._autodiff.backends import first_foreign, from_numpy, needs_gradient, obstacle, to_numpy
+from .._autodiff import recorded
+from .._autodiff.backends import first_foreign, from_numpy, obstacle, to_numpy
+from .._autodiff.operators import Library
 from .._distances import distances
 from .._errors import CostError, RangeError
-from .._types import METRICS, Array
+from .._types import METRICS, Array, CostData
 from ._routing import HandOver, stands_in
 
 
-def _cloud(name: str, points: Any) -> Array:
-    cloud = np.asarray(to_numpy(points))
-    if cloud.ndim != 2:
-        raise ValueError(f"{name} must be a matrix with a point in each row, not {cloud.shape}")
-    return cloud
+def _check_shapes(x: Any, y: Any) -> None:
+    for name, cloud in (("x1", x), ("x2", y)):
+        if cloud.ndim != 2:
+            shape = tuple(cloud.shape)
+            raise ValueError(f"{name} must be a matrix with a point in each row, not {shape}")
+    if x.shape[1] != y.shape[1]:
+        raise ValueError(
+            f"x1 and x2 must have the same dimension, not {x.shape[1]} and {y.shape[1]}"
+        )
+
+
+def _recorded_matrix(library: Library, x1: Any, x2: Any, metric: str) -> Any:
+    x, y = recorded.as_tensor(library, "x1", x1), recorded.as_tensor(library, "x2", x2)
+    _check_shapes(x, y)
+    dtype = recorded.promoted(library, x1, x2)
+    points = CostData("points", (x.shape[0], y.shape[0]), (x, y), metric)
+    (matrix,) = recorded.stored(library, points, recorded.computed_in(dtype)).arrays
+    return library.convert(matrix, dtype)
 
 
 def _widened(points: Any) -> Any:
@@ -71,7 +86,7 @@ def dist(
         The points, of shapes ``(n, d)`` and ``(m, d)``. ``x2`` is ``x1`` by default.
     metric : str or callable
         We compute ``"sqeuclidean"``, ``"euclidean"``, ``"cityblock"`` and ``"cosine"``. Any other
-        goes to POT, as does a call with ``w``, ``backend="scipy"`` or a gradient.
+        goes to POT, as does a call with ``w`` or ``backend="scipy"``.
     p, w, backend, nx, use_tensor
         As in POT.
 
@@ -95,14 +110,13 @@ def dist(
     elif w is not None or backend != "auto":
         reason = "w or backend"
     elif like is not None:
-        reason = "a gradient" if needs_gradient(x1, x2) else obstacle(x1, x2)
+        reason = obstacle(x1, x2, differentiable=True)
     if reason is None:
-        x = _cloud("x1", x1)
-        y = x if x2 is None or x2 is x1 else _cloud("x2", x2)
-        if x.shape[1] != y.shape[1]:
-            raise ValueError(
-                f"x1 and x2 must have the same dimension, not {x.shape[1]} and {y.shape[1]}"
-            )
+        if like is not None and (library := recorded.recorder(x1, x2)):
+            return _recorded_matrix(library, x1, x1 if x2 is None else x2, metric)
+        x = np.asarray(to_numpy(x1))
+        y = x if x2 is None or x2 is x1 else np.asarray(to_numpy(x2))
+        _check_shapes(x, y)
         if (M := _matrix(x, y, metric)) is not None:
             return M if like is None else from_numpy(M, like)
         reason = "points that are missing, not finite or of no direction"

@@ -40,15 +40,16 @@ def _promoted(a: Any, b: Any, M: Any) -> Style:
     return Style(np.result_type(*dtypes))
 
 
-def _leaves(warmstart: Any) -> list[Any]:
+def leaves(warmstart: Any) -> list[Any]:
+    """The arrays of a warm start, however it is nested."""
     if not isinstance(warmstart, (list, tuple)):
         return [warmstart]
-    return [x for part in warmstart for x in _leaves(part)]
+    return [x for part in warmstart for x in leaves(part)]
 
 
 def promoted_style(a: Any, b: Any, M: Any, reg: Any, warmstart: Any) -> Style:
     """The style that arithmetic on the arrays would give. May hand the call over."""
-    arrays = (a, b, M, reg) if warmstart is None else (a, b, M, reg, *_leaves(warmstart))
+    arrays = (a, b, M, reg) if warmstart is None else (a, b, M, reg, *leaves(warmstart))
     if first_foreign(*arrays) is None:
         return _promoted(a, b, M)
     if reason := obstacle(*arrays):

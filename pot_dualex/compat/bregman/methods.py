@@ -8,6 +8,7 @@ import numpy as np
 
 from ... import _barriers, _engine
 from ..._arrays import number
+from ..._autodiff.solving import solver
 from ..._errors import InfeasibleError, RangeError
 from ..._native import Outcome
 from ..._plan import dense_plan
@@ -20,12 +21,16 @@ from .._entropic import (
     ErrorTable,
     iteration_cap,
     relative_threshold,
+    split_start,
     start_of,
+    threshold,
     warn_if_unconverged,
     with_any_totals,
 )
-from .arguments import Options, Start, promoted_style, read_starts
-from .logs import log_of, log_scalings
+from .._recorded import recorder
+from . import recorded
+from .arguments import Options, Start, leaves, promoted_style, read_starts
+from .logs import log_of, log_scalings, stacked_scalings
 
 _LEAST_STAGES = 35  # of POT's epsilon scaling
 _BARRIER_IN_REGS = 50.0  # exp(-50) of the mass that could avoid a priced barrier crosses it
@@ -50,7 +55,7 @@ METHODS = {
 }
 
 
-def _settings(name: str, problem: Problem, reg: Any, options: Options) -> Settings:
+def _settings(name: str, options: Options) -> Settings:
     greedy = name == "greenkhorn"
     settings = checked_settings(
         "greenkhorn" if greedy else "auto",
@@ -60,18 +65,22 @@ def _settings(name: str, problem: Problem, reg: Any, options: Options) -> Settin
         max_iterations=iteration_cap("numItermax", options.numItermax),
         norm="max" if greedy else "l2",
         check_period=METHODS[name].period,
+        tol=threshold("stopThr", options.stopThr),
     )
-    settings["reg"] = number("reg", scalar("reg", reg), positive=True)
     if name == "sinkhorn_stabilized" and "print_period" in options.own:
         period = iteration_cap("print_period", options.own["print_period"])
         settings["check_period"] = min(period, 2**30)
-    if plain := greedy or not options.accelerate:
+    if greedy or not options.accelerate:
         settings["accelerate"] = False
-    mass = float(np.add.reduce(problem.a))
-    settings["tol"] = relative_threshold("stopThr", options.stopThr, mass)
-    if plain and 0 < mass < 1:  # POT's own iterates stop where POT's do
-        settings["tol"] /= mass
+    if name == "sinkhorn_epsilon_scaling" and options.accelerate:
+        settings["max_iterations"] = min(math.prod(_stages(settings, options.own)), MOST_ITERATIONS)
     return settings
+
+
+def _stages(settings: Settings, own: dict[str, Any]) -> tuple[int, int]:
+    """How many stages epsilon scaling has, and how many iterations in each."""
+    inner = iteration_cap("numInnerItermax", own.get("numInnerItermax", 100))
+    return max(settings["max_iterations"], _LEAST_STAGES), inner
 
 
 def _iterate(
@@ -95,32 +104,33 @@ def _iterate(
 
 
 def _iterate_in_stages(
-    name: str, problem: Problem, settings: Settings, starts: list[Start], options: Options
+    name: str,
+    problem: Problem,
+    settings: Settings,
+    starts: list[Start],
+    own: dict[str, Any],
+    stop: float,
 ) -> list[Outcome]:
     """Epsilon scaling. In POT's own schedule, reg nears its goal by a factor e a stage."""
-    stages = max(settings["max_iterations"], _LEAST_STAGES)
-    inner = iteration_cap("numInnerItermax", options.own.get("numInnerItermax", 100))
-    if options.accelerate:
-        cap = min(stages * inner, MOST_ITERATIONS)
-        return _iterate(name, problem, settings | {"max_iterations": cap}, starts)
-    first_reg = number("epsilon0", options.own.get("epsilon0", 1e4), positive=True)
+    stages, inner = _stages(settings, own)
+    first_reg = number("epsilon0", own.get("epsilon0", 1e4), positive=True)
     goal = before = settings["reg"]
     began = time.monotonic()
     for stage in range(stages):
-        own = with_time_left(settings, began)
-        last = stage == stages - 1 or own.get("time_limit") == 0
+        left = with_time_left(settings, began)
+        last = stage == stages - 1 or left.get("time_limit") == 0
         reg = goal if last else goal + (first_reg - goal) * math.exp(-stage)
         starts = [x and (x[0] * (before / reg), x[1] * (before / reg)) for x in starts]
-        outcomes = _iterate(name, problem, own | {"reg": reg, "max_iterations": inner}, starts)
+        outcomes = _iterate(name, problem, left | {"reg": reg, "max_iterations": inner}, starts)
         starts, before = [log_scalings(outcome) for outcome in outcomes], reg
-        if last or (stage > _LEAST_STAGES and _is_settled(outcomes, options)):
+        if last or (stage > _LEAST_STAGES and _is_settled(outcomes, stop)):
             break
     return [outcome._replace(iterations=stage + 1) for outcome in outcomes]
 
 
-def _is_settled(outcomes: list[Outcome], options: Options) -> bool:
+def _is_settled(outcomes: list[Outcome], stop: float) -> bool:
     """Epsilon scaling's ``stopThr`` bounds the square of the error."""
-    return all(outcome.marginal_error**2 <= options.stopThr for outcome in outcomes)
+    return all(outcome.marginal_error**2 <= stop for outcome in outcomes)
 
 
 def _without_barriers(problem: Problem, crossing: list[Outcome]) -> list[Outcome]:
@@ -131,7 +141,9 @@ def _without_barriers(problem: Problem, crossing: list[Outcome]) -> list[Outcome
         outcome.history["marginal_error"][-1] = error = float(np.linalg.norm(plan.sum(axis=0) - b))
         used = plan > 0
         paid = float(plan[used] @ problem.cost.arrays[0][used])
-        outcomes.append(outcome._replace(value_linear=paid, marginal_error=error))
+        outcomes.append(
+            outcome._replace(status="infeasible", value_linear=paid, marginal_error=error)
+        )
     warn(
         "Sinkhorn did not converge: the infinite costs in M leave no plan that moves a to b.",
         marginal_error=max(outcome.marginal_error for outcome in outcomes),
@@ -151,47 +163,88 @@ def _result(
     return style.dense_plan(outcomes[0].parts, problem.cost, threads)
 
 
+def _solve(
+    problem: Problem,
+    settings: Settings,
+    starts: list[Start],
+    arrays: bool,
+    name: str,
+    warns: bool,
+    own: dict[str, Any],
+) -> list[Outcome]:
+    """Solve for each b, and issue the warning if there is one. ``settings`` has POT's ``tol``."""
+    stop, mass, plain = settings["tol"], float(np.add.reduce(problem.a)), "accelerate" in settings
+    settings = settings | {"tol": relative_threshold("stopThr", stop, mass)}
+    if plain and 0 < mass < 1:  # POT's own iterates stop where POT's do
+        settings["tol"] /= mass
+    staged = name == "sinkhorn_epsilon_scaling"
+
+    def iterate(problem: Problem) -> list[Outcome]:
+        if staged and plain:
+            return _iterate_in_stages(name, problem, settings, starts, own, stop)
+        return _iterate(name, problem, settings, starts, arrays)
+
+    try:
+        _, outcomes = with_any_totals(problem, iterate)
+    except (InfeasibleError, RangeError):
+        # POT's own callers pass such costs, and use the mass that can move.
+        if (priced := _barriers.priced(problem.cost, _BARRIER_IN_REGS * settings["reg"])) is None:
+            raise
+        arrays = True
+        crossable, crossing = with_any_totals(problem._replace(cost=priced), iterate)
+        return _without_barriers(crossable._replace(cost=problem.cost), crossing)
+    if warns and not (staged and _is_settled(outcomes, stop)):
+        errors = (outcome.marginal_error for outcome in outcomes)
+        warn_if_unconverged([x.status for x in outcomes], errors, "numItermax", "stopThr")
+    return outcomes
+
+
+def _unit(name: str, settings: Settings) -> float:
+    """What a warm start holds the log scalings times."""
+    return float(settings["reg"]) if METHODS[name].in_cost_units else 1.0
+
+
+@solver("sinkhorn")
+def _solve_recorded(problem: Problem, settings: Settings, **options: Any) -> list[Outcome]:
+    settings, start = split_start(settings)
+    starts = read_starts(problem, start, _unit(options["name"], settings))
+    return _solve(problem, settings, starts, True, **options)
+
+
 def run(
     method: Any, a: Any, b: Any, M: Any, reg: Any, options: Options, wants_plan: bool = True
 ) -> Any:
     """What POT's function for ``method`` returns; without ``wants_plan``, the plan's cost."""
-    name = str(method).lower()
+    name, warmstart = str(method).lower(), options.warmstart
     if name not in METHODS:
         raise ValueError(f"Unknown method '{method}'. Choose from {', '.join(METHODS)}.")
-    style = promoted_style(a, b, M, reg, options.warmstart)
+    settings, keys = _settings(name, options), METHODS[name].keys
+    period = settings["check_period"] if "accelerate" in settings else None
+    if library := recorder(a, b, M, reg, *leaves(warmstart)):
+        own = {
+            key: options.own[key] for key in ("epsilon0", "numInnerItermax") if key in options.own
+        }
+        how = {"name": name, "warns": bool(options.warn), "own": own}
+        solved = recorded.solve(library, (a, b, M), reg, warmstart, settings, how)
+        result = recorded.result_of(solved, wants_plan)
+        return (result, recorded.recorded_log(solved, keys, period)) if options.log else result
+
+    style = promoted_style(a, b, M, reg, warmstart)
     problem = read_problem(a, b, matrix_data(M), columns=True)
     if not problem.b.size:
         raise ValueError("b must have at least one column")
-    columns, staged = problem.b.ndim == 2, name == "sinkhorn_epsilon_scaling"
+    columns = problem.b.ndim == 2
     wants_plan = wants_plan and not columns
     if wants_plan and problem.cost.kind != "sparse":
         instead = "use sinkhorn2, or transport(reg=...) and apply()"
         style.check_plan_fits(problem.cost.shape, instead)
-    settings = _settings(name, problem, reg, options)
-    reg = settings["reg"]
-    starts = read_starts(problem, options.warmstart, reg if METHODS[name].in_cost_units else 1.0)
+    reg = settings["reg"] = number("reg", scalar("reg", reg), positive=True)
+    starts = read_starts(problem, warmstart, _unit(name, settings))
     arrays = wants_plan or options.log
-
-    def solver(problem: Problem) -> list[Outcome]:
-        if staged:
-            return _iterate_in_stages(name, problem, settings, starts, options)
-        return _iterate(name, problem, settings, starts, arrays)
-
-    try:
-        problem, outcomes = with_any_totals(problem, solver)
-    except (InfeasibleError, RangeError):
-        # POT's own callers pass such costs, and use the mass that can move.
-        if (priced := _barriers.priced(problem.cost, _BARRIER_IN_REGS * reg)) is None:
-            raise
-        arrays = True
-        crossable, crossing = with_any_totals(problem._replace(cost=priced), solver)
-        outcomes = _without_barriers(crossable._replace(cost=problem.cost), crossing)
-    else:
-        if options.warn and not (staged and _is_settled(outcomes, options)):
-            errors = (outcome.marginal_error for outcome in outcomes)
-            warn_if_unconverged([x.status for x in outcomes], errors, "numItermax", "stopThr")
+    outcomes = _solve(problem, settings, starts, arrays, name, options.warn, options.own)
     result = _result(problem, outcomes, style, wants_plan, settings.get("threads", 0))
     if not options.log:
         return result
-    period = settings["check_period"] if "accelerate" in settings else None
-    return result, log_of(outcomes, METHODS[name].keys, reg, style, period, columns)
+    scalings = stacked_scalings(outcomes, period is None, columns)
+    with np.errstate(over="ignore", under="ignore"):
+        return result, log_of(np, outcomes, scalings, keys, reg, style.array, period)

@@ -4,13 +4,12 @@ import time
 from typing import Any
 
 from ... import _engine
-from ..._autodiff.backends import library
-from ..._autodiff.envelope import tie_to_matrix, tie_to_points, tie_to_weights
+from ..._costs import Points
 from ..._errors import MassError, WeightError
 from ..._native import Outcome
 from ..._settings import checked_settings, with_time_left
 from ..._types import Problem, Progress, Settings
-from .._arguments import flattened, matrix_data, points_data, read_problem
+from .._arguments import matrix_data, points_data, read_problem
 from .._conventions import MismatchError, Style, style_of, warn
 from .._exact import (
     DEFAULT_CAP,
@@ -23,9 +22,10 @@ from .._exact import (
     warn_unless_solved,
     warning_of,
 )
+from .._recorded import recorder
 from .._routing import stands_in
-
-_COLUMN = "in the solve for b[:, {}]"
+from . import recorded
+from .recorded import COLUMN
 
 
 def _settings(numItermax: Any, check_marginals: bool, *extras: Any) -> Settings:
@@ -52,16 +52,16 @@ def _log(
     return log
 
 
-def _tied_value(problem: Problem, outcome: Outcome, a: Any, b: Any, style: Style) -> Any:
-    """The value in torch or JAX, with its gradient for the weights."""
-    weights = flattened(a, problem.cost), flattened(b, problem.cost)
-    return tie_to_weights(style.scalar(outcome.value), *weights, *outcome.potentials)
+def _check_one_target(b: Any) -> None:
+    if b.ndim == 2:
+        shape = tuple(b.shape)[::-1]
+        raise ValueError(f"b must be a vector, not of shape {shape}: emd2 takes several columns")
 
 
 def _values(problems: Problem, settings: Settings) -> list[float]:
     """The value for each row of ``b``."""
     try:
-        batch = _engine.solve_batch(problems, settings, label=_COLUMN, arrays=False)
+        batch = _engine.solve_batch(problems, settings, label=COLUMN, arrays=False)
     except MassError as error:
         raise mismatch(error) from None
     for status in sorted(set(batch.status.tolist())):
@@ -145,11 +145,14 @@ def emd(
     settings = _settings(
         numItermax, check_marginals, method, eps, rtol, threads, time_limit, progress
     )
+    if library := recorder(a, b, M):
+        solved = recorded.solve(library, a, b, M, settings, potentials_init)
+        _check_one_target(solved.posed.b)
+        plan = recorded.plan_of(solved)
+        return (plan, recorded.logs_of(solved, False)[0]) if log else plan
     style = style_of(a, b, M)
     problem = read_problem(a, b, matrix_data(M), columns=True)
-    if problem.b.ndim == 2:
-        shape = problem.b.T.shape
-        raise ValueError(f"b must be a vector, not of shape {shape}: emd2 takes several columns")
+    _check_one_target(problem.b)
     if problem.cost.kind == "dense":
         style.check_plan_fits(problem.cost.shape, "use emd2, or transport() and sparse_plan")
     outcome = solve_exact(problem, settings, potentials_init)
@@ -213,38 +216,37 @@ def emd2(
     settings = _settings(
         numItermax, check_marginals, method, eps, rtol, threads, time_limit, progress
     )
+    logged = log or return_matrix
+    if library := recorder(a, b, M):
+        solved = recorded.solve(library, a, b, M, settings, potentials_init)
+        return recorded.costs_of(solved, logged, return_matrix)
     style = style_of(a, b, M)
     problem = read_problem(a, b, matrix_data(M), columns=True)
     if return_matrix and problem.cost.kind == "dense":
         shape = *problem.b.shape[:-1], *problem.cost.shape
         style.check_plan_fits(shape, "use transport() and sparse_plan")
-    logged = log or return_matrix
-    arrays = logged or style.like is not None
 
-    def result(problem: Problem, settings: Settings, b: Any) -> Any:
-        outcome = solve_exact(problem, settings, potentials_init, arrays)
+    def result(problem: Problem, settings: Settings) -> Any:
+        outcome = solve_exact(problem, settings, potentials_init, logged)
         warn_unless_solved(outcome)
-        value = outcome.value
-        if style.like is not None:
-            value = _tied_value(problem, outcome, a, b, style)
-            value = tie_to_matrix(value, M, outcome.parts, problem.cost)
+        value = style.scalar(outcome.value)
         if not logged:
             return value
         return [value, _log(problem, outcome, style, center_dual, value, return_matrix)]
 
     if problem.b.ndim == 1:
-        return result(problem, settings, b)
+        return result(problem, settings)
     if processes > 1:
         warn("The 'processes' parameter has been deprecated: the columns of b share the threads")
-    if not arrays and potentials_init is None:
-        return _values(problem, settings)
-    results, began, targets = [], time.monotonic(), b if library(b) else problem.b.T
+    if not logged and potentials_init is None:
+        return [*map(style.scalar, _values(problem, settings))]
+    results, began = [], time.monotonic()
     for k, row in enumerate(problem.b):
         left = with_time_left(settings, began)
         try:
-            results.append(result(problem._replace(b=row), left, targets[:, k]))
+            results.append(result(problem._replace(b=row), left))
         except (MismatchError, WeightError) as error:
-            raise type(error)(f"{_COLUMN.format(k)}: {error}") from None
+            raise type(error)(f"{COLUMN.format(k)}: {error}") from None
     return results
 
 
@@ -302,15 +304,17 @@ def emd2_lazy(
     settings = _settings(
         numItermax, check_marginals, method, eps, rtol, threads, time_limit, progress
     )
+    logged = log or return_matrix
+    if library := recorder(a, b, X_a, X_b):
+        solved = recorded.solve(library, a, b, Points(X_a, X_b, metric), settings, potentials_init)
+        _check_one_target(solved.posed.b)
+        result = recorded.costs_of(solved, logged, return_matrix)
+        return tuple(result) if logged else result
     style = style_of(a, b, X_a, X_b)
     problem = read_problem(a, b, points_data(X_a, X_b, metric))
-    logged = log or return_matrix
-    outcome = solve_exact(problem, settings, potentials_init, logged or style.like is not None)
+    outcome = solve_exact(problem, settings, potentials_init, logged)
     warn_unless_solved(outcome)
-    value = outcome.value
-    if style.like is not None:
-        value = _tied_value(problem, outcome, a, b, style)
-        value = tie_to_points(value, X_a, X_b, outcome.parts, problem.cost)
+    value = style.scalar(outcome.value)
     if not logged:
         return value
     return value, _log(problem, outcome, style, center_dual, value, return_matrix)

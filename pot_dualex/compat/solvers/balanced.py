@@ -1,15 +1,13 @@
 """A balanced problem, exact or entropic, as ``solve``, ``solve_sample`` and ``solve_batch`` pose
 it and report it."""
 
-import functools
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ... import _engine
-from ..._autodiff.backends import needs_gradient
-from ..._autodiff.envelope import tie_to_weights
+from ..._autodiff.backends import is_recorded
+from ..._autodiff.solving import solver
 from ..._native import Outcome
 from ..._settings import checked_settings
 from ..._types import Array, Problem, Progress, Settings
@@ -18,9 +16,11 @@ from .._conventions import Style, style_of
 from .._entropic import (
     ErrorTable,
     iteration_cap,
-    log_weights,
+    log_scalings_of,
+    split_start,
     start_of,
     threshold,
+    value_of,
     warn_if_unconverged,
     with_any_totals,
 )
@@ -35,10 +35,8 @@ class Terms(NamedTuple):
 
     value: Any
     potentials: tuple[Array, Array]  # the duals, or with reg the log scalings
-    slopes: tuple[Array, Array]  # the value's gradients for a and b
 
 
-@functools.cache
 def results() -> Any:
     """The module of POT's result types, on first use, because it imports POT."""
     from .. import _results
@@ -47,16 +45,14 @@ def results() -> Any:
 
 
 def read_reg(reg: Any) -> Any:
-    """``reg`` as a number, or None if it asks for an exact solve."""
-    if reg is None:
-        return None
-    if needs_gradient(reg):
-        raise HandOver("a gradient for reg")
+    """``reg`` as a number, or None if it asks for an exact solve. A recorded one stays as it is."""
+    if reg is None or is_recorded(reg):
+        return reg
     reg = scalar("reg", reg)
     return None if reg == 0 else reg
 
 
-def check_served(arrays: tuple[Any, ...], reg: Any, c: Any, reg_type: Any, grad: str) -> None:
+def check_served(reg: Any, c: Any, reg_type: Any) -> None:
     """Hand the call over if it has an option that only POT implements. ``reg`` has been read."""
     if reg is None:
         return
@@ -64,8 +60,6 @@ def check_served(arrays: tuple[Any, ...], reg: Any, c: Any, reg_type: Any, grad:
         raise HandOver("another regulariser")
     if c is not None:
         raise HandOver("a reference measure c")
-    if grad not in ("envelope", "detach") and needs_gradient(*arrays):
-        raise HandOver("a gradient through the iterations")
 
 
 def style_for(a: Any, b: Any, *cost: Any) -> Style:
@@ -76,7 +70,7 @@ def style_for(a: Any, b: Any, *cost: Any) -> Style:
 def read_settings(
     reg: Any, max_iter: Any, tol: Any, verbose: bool, grad: str, extras: Extras
 ) -> Settings:
-    settings = checked_settings("auto", *extras, reg)
+    settings = checked_settings("auto", *extras, 1.0 if is_recorded(reg) else reg)  # checked later
     if reg is None:
         if max_iter is not None:
             add_pivot_cap(settings, max_iter)
@@ -93,26 +87,34 @@ def read_settings(
 
 
 def exact_terms(problem: Problem, outcome: Outcome | _engine.Outcomes) -> Terms:
-    duals = centred(outcome.potentials, problem)
-    return Terms(outcome.value, duals, duals)
+    return Terms(outcome.value, centred(outcome.potentials, problem))
 
 
 def entropic_terms(
     given: Problem, solved: Problem, outcome: Outcome | _engine.Outcomes, reg: float, reg_type: str
 ) -> Terms:
     """``solved`` is the problem ``given``, or that with ``b`` rescaled."""
-    a, b, (u, v) = solved.a, solved.b, outcome.potentials
-    log_a, log_b = log_weights(a), log_weights(b)
-    value, slopes = outcome.value, (u, v)
-    if reg_type.lower() == "entropy":
-        # sum P log P = KL(P, a b^T) + sum a log a + sum b log b. At a zero weight the slope is
-        # infinite, and that term of it is left out.
-        value = value + reg * ((a * log_a).sum(axis=-1) + (b * log_b).sum(axis=-1))
-        slopes = u + reg * log_a, v + reg * log_b
-    elif solved is not given:  # POT's KL is against the weights as they came
-        value = value + reg * (b * (log_b - log_weights(given.b))).sum(axis=-1)
-    f, g = np.where(a > 0, u / reg + log_a, -np.inf), np.where(b > 0, v / reg + log_b, -np.inf)
-    return Terms(value, (f, g), slopes)
+    value, weights = outcome.value, (solved.a, solved.b)
+    if solved is not given or reg_type.lower() == "entropy":
+        value = value_of(np, value, weights, (given.a, given.b), reg, reg_type)
+    f, g = log_scalings_of(np, outcome.potentials, weights, reg)
+    return Terms(value, (f, g))
+
+
+def _scale(
+    problem: Problem, settings: Settings, scalings: tuple[Array, Array] | None
+) -> tuple[Problem, list[Outcome]]:
+    if scalings:
+        settings = settings | start_of(scalings, problem.a, problem.b, settings["reg"])
+    solved, outcomes = with_any_totals(problem, lambda posed: _engine.solve(posed, settings))
+    errors = (outcome.marginal_error for outcome in outcomes)
+    warn_if_unconverged([outcome.status for outcome in outcomes], errors, "max_iter", "tol")
+    return solved, outcomes
+
+
+@solver("scaling")
+def _scale_recorded(problem: Problem, settings: Settings) -> list[Outcome]:
+    return _scale(problem, *split_start(settings))[1]
 
 
 def solve_balanced(
@@ -123,27 +125,13 @@ def solve_balanced(
         outcome = solve_exact(problem, settings, potentials_init)
         warn_unless_solved(outcome)
         return outcome, exact_terms(problem, outcome)
-    reg = settings["reg"]
-    if scalings := read_potentials(potentials_init, problem.cost):
-        settings = settings | start_of(scalings, problem.a, problem.b, reg)
-    solved, outcome = with_any_totals(problem, lambda posed: _engine.solve(posed, settings)[0])
-    warn_if_unconverged([outcome.status], [outcome.marginal_error], "max_iter", "tol")
-    return outcome, entropic_terms(problem, solved, outcome, reg, reg_type)
+    solved, (outcome,) = _scale(problem, settings, read_potentials(potentials_init, problem.cost))
+    return outcome, entropic_terms(problem, solved, outcome, settings["reg"], reg_type)
 
 
-def result_fields(
-    outcome: Outcome,
-    terms: Terms,
-    weights: tuple[Any, Any],
-    style: Style,
-    exact: bool,
-    grad: str,
-    tie: Callable[[Any], Any],
-) -> dict[str, Any]:
-    """An ``OTResult``'s arguments but for the plan. ``tie`` attaches the gradient for the cost."""
+def result_fields(outcome: Outcome, terms: Terms, style: Style, exact: bool) -> dict[str, Any]:
+    """An ``OTResult``'s arguments but for the plan."""
     value = style.scalar(terms.value)
-    if style.like is not None and (exact or grad != "detach"):
-        value = tie(tie_to_weights(value, *weights, *terms.slopes))
     potentials = style.array(terms.potentials[0]), style.array(terms.potentials[1])
     if exact:
         status = warning_of(outcome.status) or "Converged"

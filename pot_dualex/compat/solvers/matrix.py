@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from ..._autodiff.envelope import tie_to_matrix
+from ..._autodiff.recorded import members
 from ..._types import Progress
-from .._arguments import flattened, matrix_data, read_problem
+from .._arguments import matrix_data, read_problem
 from .._exact import check_num_threads
+from .._recorded import recorder
 from .._routing import HandOver, stands_in
 from .balanced import (
     check_served,
@@ -16,7 +17,8 @@ from .balanced import (
     solve_balanced,
     style_for,
 )
-from .unbalanced import read_penalties, solve_unbalanced
+from .recorded import matrix_fields, pose_solve
+from .unbalanced import check_penalised, read_penalties, solve_unbalanced
 
 
 @stands_in("solvers.solve")
@@ -69,8 +71,9 @@ def solve(
     tol : float, optional
         With ``reg``, the l1 marginal error to reach, as a share of the mass; 1e-9 by default.
     grad : str
-        With ``reg`` and inputs that record a gradient: ``"envelope"`` differentiates ``value`` at
-        the optimum, ``"detach"`` gives no gradient, and the other modes go to POT.
+        With ``reg`` and inputs that record a gradient: ``"autodiff"`` and ``"last_step"``
+        differentiate every result at the optimum, ``"envelope"`` only ``value``, and ``"detach"``
+        none. See :doc:`gradients`.
     eps, rtol, threads, time_limit, progress
         As in :func:`transport`.
 
@@ -83,28 +86,26 @@ def solve(
         raise HandOver("another method")
     reg = read_reg(reg)
     if unbalanced is None:
-        check_served((M, a, b), reg, c, reg_type, grad)
+        check_served(reg, c, reg_type)
     else:
-        penalties = read_penalties((M, a, b), reg, c, reg_type, unbalanced, unbalanced_type)
-    style = style_for(a, b, M)
+        check_penalised(reg, reg_type, unbalanced_type)
     if reg is None:
         check_num_threads(n_threads)
     extras = eps, rtol, threads, time_limit, progress
     settings = read_settings(reg, max_iter, tol, verbose, grad, extras)
-    cost = matrix_data(M)
+    if library := recorder(M, a, b, reg, c, *members(unbalanced)):
+        posed = pose_solve(library, a, b, M, reg, unbalanced, potentials_init)
+        return results().recorded_result(**matrix_fields(posed, settings, reg_type, grad, c))
+    style, cost = style_for(a, b, M), matrix_data(M)
     problem = read_problem(a, b, cost)
     if cost.kind == "dense":
         style.check_plan_fits(cost.shape, "use transport(), which builds a plan only when asked")
     if unbalanced is None:
         outcome, terms = solve_balanced(problem, settings, reg_type, potentials_init)
     else:
+        penalties = read_penalties(c, reg_type, unbalanced)
         outcome, terms, cost = solve_unbalanced(problem, settings, penalties, potentials_init)
-
-    def tie(value: Any) -> Any:
-        return tie_to_matrix(value, M, outcome.parts, cost)
-
-    weights = flattened(a, cost), flattened(b, cost)
-    fields = result_fields(outcome, terms, weights, style, reg is None, grad, tie)
+    fields = result_fields(outcome, terms, style, reg is None)
     if cost.kind in ("points", "grid"):
         return results().DeferredResult(style, outcome.parts, cost, **fields)
     return results().result(style, plan=style.plan(outcome.parts, cost), **fields)

@@ -5,15 +5,18 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from ..._autodiff.backends import needs_gradient
-from ..._autodiff.envelope import tie_to_matrix, tie_to_points
-from ..._costs import cost_data
+from ..._autodiff import recorded
+from ..._autodiff.backends import is_recorded, obstacle
+from ..._autodiff.operators import Library
+from ..._autodiff.recorded import Later, members
+from ..._costs import Points, cost_data
 from ..._distances import distances
 from ..._settings import with_time_left
 from ..._types import METRICS, CostData, Progress, Settings
 from .._arguments import matrix_data, points_data, read_problem
 from .._conventions import warn
 from .._exact import check_num_threads
+from .._recorded import exact_plan
 from .._routing import HandOver, stands_in
 from ..bregman.logs import log_scalings
 from ..utils import dist
@@ -26,7 +29,8 @@ from .balanced import (
     solve_balanced,
     style_for,
 )
-from .unbalanced import Penalties, read_penalties, solve_unbalanced
+from .recorded import entropic_fields, exact_fields, lazy_fields, matrix_fields, pose_solve
+from .unbalanced import check_penalised, read_penalties, solve_unbalanced
 
 _SCALING_METHODS = ("sinkhorn", "sinkhorn_log")
 _MOST_STORED = 2**27  # entries: a gigabyte for the cost, and another for the plan
@@ -54,32 +58,25 @@ def _solve_clouds(
     metric: Any,
     lazy: bool,
     reg_type: str,
-    grad: str,
-    penalties: Penalties | None,
+    unbalanced: Any,
+    c: Any,
 ) -> Callable[..., Any]:
     """Solve, and return a maker of the ``OTResult``. Its keywords replace the result's own."""
     style, exact, deferred = style_for(*weights, *clouds), "reg" not in settings, False
     if metric not in METRICS:
-        M = dist(*clouds, metric)
-        cost = matrix_data(M)
+        cost = matrix_data(dist(*clouds, metric))
     else:
-        M = None
         cost = points = points_data(*clouds, metric)
         deferred = not lazy and _is_large(points, exact)
         if not lazy and not deferred:
             cost = cost_data(distances(points.arrays[0], points.arrays[1], metric))
     problem = read_problem(*weights, cost)
-    if penalties is None:
+    if unbalanced is None:
         outcome, terms = solve_balanced(problem, settings, reg_type, potentials_init)
     else:
+        penalties = read_penalties(c, reg_type, unbalanced)
         outcome, terms, cost = solve_unbalanced(problem, settings, penalties, potentials_init)
-
-    def tie(value: Any) -> Any:
-        if M is None:
-            return tie_to_points(value, *clouds, outcome.parts, points)
-        return tie_to_matrix(value, M, outcome.parts, cost)
-
-    fields = result_fields(outcome, terms, weights, style, exact, grad, tie)
+    fields = result_fields(outcome, terms, style, exact)
     if deferred:
         return partial(results().DeferredResult, style, outcome.parts, cost, **fields)
     if not lazy or exact:
@@ -89,6 +86,44 @@ def _solve_clouds(
     u, v = fields["potentials"]
     log = {"err": [outcome.marginal_error], "u": u, "v": v, "niter": outcome.iterations}
     return partial(results().result, style, lazy_plan=plan, log=log | {"lazy_plan": plan}, **fields)
+
+
+def _solve_recorded_clouds(
+    library: Library,
+    reg: Any,
+    grad: str,
+    clouds: tuple[Any, Any],
+    weights: tuple[Any, Any],
+    settings: Settings,
+    potentials_init: Any,
+    metric: Any,
+    lazy: bool,
+    reg_type: str,
+    unbalanced: Any,
+    c: Any,
+) -> Callable[..., Any]:
+    """The same, where ``library`` records an array."""
+    M = Points(*clouds, metric) if metric in METRICS else dist(*clouds, metric)
+    posed = pose_solve(library, *weights, M, reg, unbalanced, potentials_init)
+    if metric not in METRICS:
+        return partial(
+            results().recorded_result, **matrix_fields(posed, settings, reg_type, grad, c)
+        )
+    posed = posed.copied()
+    store = not lazy and not _is_large(posed.cost, reg is None)
+    if reg is None:
+        solved, fields = exact_fields(posed, settings, store=store)
+        if lazy and solved.heard and solved.heard.problem:
+            fields["sparse_plan"] = exact_plan(solved, sparse=True)
+        else:
+            fields["plan"] = Later(solved.detached().plan)
+        return partial(results().recorded_result, **fields)
+    if store:  # the gradient for the points is then two products of matrices
+        posed = posed._replace(
+            cost=recorded.stored(library, posed.cost, recorded.computed_in(posed.dtype))
+        )
+    solved, fields = entropic_fields(posed, settings, reg_type, grad, c)
+    return partial(results().recorded_result, **(lazy_fields(solved, fields) if lazy else fields))
 
 
 def _debiased(make: Callable[..., Any], within_a: Any, within_b: Any) -> Any:
@@ -163,7 +198,7 @@ def solve_sample(
     Returns
     -------
     ot.utils.OTResult
-        With torch or JAX input its ``value`` has gradients for the points and the weights.
+        With torch or JAX input it has gradients for the points too: see :doc:`gradients`.
     """
     mended = {}
     if scaler is not None:
@@ -172,35 +207,38 @@ def solve_sample(
     lazy = bool(lazy) or method is not None
     try:
         reg = read_reg(reg)
-        arrays, penalties = (X_a, X_b, a, b), None
         if unbalanced is None:
-            check_served(arrays, reg, c, reg_type, grad)
+            check_served(reg, c, reg_type)
         elif lazy and c is not None:
             raise HandOver("a lazy solve with a reference measure c")
         else:
-            penalties = read_penalties(arrays, reg, c, reg_type, unbalanced, unbalanced_type)
+            check_penalised(reg, reg_type, unbalanced_type)
         if method is not None and (reg is None or method.lower() not in _SCALING_METHODS):
             raise HandOver("another method")
         if isinstance(debias, str):
             raise HandOver("a split sample")
         if lazy and metric not in METRICS:
             raise HandOver("a lazy solve under another metric")
-        style_for(a, b, X_a, X_b)
+        arrays = X_a, X_b, a, b, reg, c, *members(unbalanced)
+        if reason := obstacle(*arrays, differentiable=True):
+            raise HandOver(reason)
+        if reg is None and not lazy:
+            check_num_threads(n_threads)
+        extras = eps, rtol, threads, time_limit, progress
+        settings = read_settings(reg, max_iter, tol, verbose, grad, extras)
+        library = recorded.recorder(*arrays)
+        solver = partial(_solve_recorded_clouds, library, reg, grad) if library else _solve_clouds
+        solve = partial(
+            solver, metric=metric, lazy=lazy, reg_type=reg_type, unbalanced=unbalanced, c=c
+        )
+        began = time.monotonic() if time_limit is not None else 0.0  # no compiler reads a clock
+        between = solve((X_a, X_b), (a, b), settings, potentials_init)
+        if not debias:
+            return between()
+        sides = (X_a, a), (X_b, b)
+        within = [solve((X, X), (w, w), with_time_left(settings, began), None)() for X, w in sides]
+        return _debiased(between, *within)
     except HandOver as cause:
-        if lazy and method in (None, *_SCALING_METHODS) and needs_gradient(X_a, X_b):
-            warn("POT's lazy solvers give no gradient for the points: try grad='envelope'")
+        if lazy and method in (None, *_SCALING_METHODS) and (is_recorded(X_a) or is_recorded(X_b)):
+            warn("This call goes to POT, whose lazy solvers give no gradient for the points")
         raise HandOver(str(cause), **mended) from None
-    if reg is None and not lazy:
-        check_num_threads(n_threads)
-    extras = eps, rtol, threads, time_limit, progress
-    settings = read_settings(reg, max_iter, tol, verbose, grad, extras)
-    solve = partial(
-        _solve_clouds, metric=metric, lazy=lazy, reg_type=reg_type, grad=grad, penalties=penalties
-    )
-    began = time.monotonic()
-    between = solve((X_a, X_b), (a, b), settings, potentials_init)
-    if not debias:
-        return between()
-    sides = (X_a, a), (X_b, b)
-    within = [solve((X, X), (w, w), with_time_left(settings, began), None)() for X, w in sides]
-    return _debiased(between, *within)

@@ -3,12 +3,15 @@ it."""
 
 from typing import Any, NamedTuple
 
+from ... import _engine
 from ..._autodiff.backends import obstacle
+from ..._autodiff.recorded import members
+from ..._autodiff.solving import solver
 from ..._native import Outcome
 from ..._types import CostData, Problem, Settings
 from .._arguments import read_potentials
-from .._entropic import warn_if_unconverged
-from .._relaxed import members, penalty_fields, solve_relaxed
+from .._entropic import split_start, start_of, warn_if_unconverged, with_any_totals
+from .._relaxed import penalty_fields, solve_relaxed
 from .._routing import HandOver
 from .balanced import Terms
 
@@ -20,17 +23,18 @@ class Penalties(NamedTuple):
     c: Any  # the reference measure, if it is a matrix
 
 
-def read_penalties(
-    arrays: tuple[Any, ...], reg: Any, c: Any, reg_type: Any, unbalanced: Any, unbalanced_type: Any
-) -> Penalties:
-    """Hands the call over if only POT implements it. ``reg`` has been read."""
+def check_penalised(reg: Any, reg_type: Any, unbalanced_type: Any) -> None:
+    """Hand the call over if only POT implements it. ``reg`` has been read."""
     if reg is None:
         raise HandOver("an unbalanced problem without reg")
     if str(unbalanced_type).lower() != "kl":
         raise HandOver("another unbalanced_type")
     if not isinstance(reg_type, str) or reg_type.lower() not in ("kl", "entropy"):
         raise HandOver("another regulariser")
-    if reason := obstacle(*arrays, c, *members(unbalanced)):
+
+
+def read_penalties(c: Any, reg_type: str, unbalanced: Any) -> Penalties:
+    if reason := obstacle(c, *members(unbalanced)):
         raise HandOver(reason)
     entropy = reg_type.lower() == "entropy"
     fields = penalty_fields("unbalanced", unbalanced, counting=entropy or c is not None)
@@ -46,4 +50,18 @@ def solve_unbalanced(
         problem, settings | penalties.fields, penalties.c, [start]
     )
     warn_if_unconverged([outcome.status], [outcome.marginal_error], "max_iter", "tol")
-    return outcome, Terms(outcome.value, scalings, outcome.potentials), cost
+    return outcome, Terms(outcome.value, scalings), cost
+
+
+@solver("relaxed")
+def _solve_recorded(problem: Problem, settings: Settings, counting: bool) -> list[Outcome]:
+    """``counting`` says that the start's scalings include the weights."""
+    settings, start = split_start(settings)
+    if start and counting:
+        settings |= start_of(start, problem.a, problem.b, settings["reg"])
+    elif start:
+        settings |= {"u": settings["reg"] * start[0], "v": settings["reg"] * start[1]}
+    _, outcomes = with_any_totals(problem, lambda posed: _engine.solve(posed, settings))
+    errors = (outcome.marginal_error for outcome in outcomes)
+    warn_if_unconverged([outcome.status for outcome in outcomes], errors, "max_iter", "tol")
+    return outcomes
