@@ -46,7 +46,8 @@ def _info() -> int:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit code. ``run`` replaces this process instead."""
-    ours, for_python = list(sys.argv[1:] if argv is None else argv), []
+    ours = list(sys.argv[1:] if argv is None else argv)
+    for_python: list[str] = []
     try:
         if ours[:1] == ["run"]:
             ours[1:], for_python = split(ours[1:])

@@ -1,4 +1,5 @@
 import re
+import signal
 import sys
 
 import pytest
@@ -34,9 +35,9 @@ def test_run_keeps_arguments_and_exit_code(command):
     assert done.stdout == "__main__ pot_dualex ['--report', '-m', '--', 'x y']\n"
     assert re.search(r"served \d+ calls, 2 went to POT\n", done.stderr)
     assert re.search(r"served +2  emd2", done.stderr)
-    assert re.search(r"to POT +1  sliced_wasserstein_distance", done.stderr)
-    assert re.search(r"around +1  weak_optimal_transport", done.stderr)
-    assert re.search(r"around +1  EMDTransport.fit", done.stderr)
+    assert re.search(r"to POT +1  sliced.sliced_wasserstein_distance", done.stderr)
+    assert re.search(r"around +1  weak.weak_optimal_transport", done.stderr)
+    assert re.search(r"around +1  da.EMDTransport.fit", done.stderr)
     assert "wasserstein_1d" not in done.stderr  # only the outermost call counts
     assert "solve: an unbalanced problem" in done.stderr
     assert float(done.stderr.rpartition("largest difference ")[2].partition(",")[0]) < 1e-12
@@ -82,6 +83,19 @@ def test_run_behaves_as_python_does(python, tmp_path, program):
     ours = python("-O", "-m", "pot_dualex", "run", *program, "-x")
     assert plain.returncode == ours.returncode != 0
     assert (ours.stdout, ours.stderr) == (plain.stdout, plain.stderr)
+
+
+@pytest.mark.parametrize(
+    ("ending", "code"),
+    [
+        ("raise KeyboardInterrupt", -signal.SIGINT),
+        ("import signal; signal.signal(signal.SIGCHLD, signal.SIG_IGN)", 0),
+        ("import sys; sys.stderr = sys.modules['json'] = None", 0),
+    ],
+)
+def test_the_report_does_not_depend_on_how_the_program_ends(command, ending, code):
+    done = command("run", "--report", "-c", ending)
+    assert done.returncode == code and done.stderr.endswith("served 0 calls, 0 went to POT\n")
 
 
 def test_run_keeps_the_users_sitecustomize(python, tmp_path):

@@ -4,6 +4,7 @@ import inspect
 import os
 import pickle
 import sys
+import threading
 import warnings
 
 import numpy as np
@@ -167,6 +168,7 @@ np.testing.assert_allclose(pot_dualex.solve_batch(ot.dist(x, y)[None]).value, ex
 def test_check_notices_where_pot_is_wrong(audit):
     pot_dualex.emd([], [], np.random.default_rng(0).random((50, 50)) * 1e-14)
     assert "largest difference 7.9e-01" in audit.summary()
+    assert "emd: POT's plan cost more" in audit.summary()
     pot_dualex.emd2([], [], -10 - np.eye(2))
     assert "POT warned, 'Problem infeasible'" in audit.summary()
     pot_dualex.emd2([1e-170], [1e-170], np.ones((1, 1)))
@@ -199,6 +201,19 @@ def test_check_does_not_excuse_a_wrong_answer_of_ours(audit):
 
     audit.served(_routing.Call("lp.emd2", {}, 1.0, 1.0, False, by_pot))
     assert "largest difference 5.0e-01" in audit.summary() and "apart" not in audit.summary()
+
+
+def test_check_keeps_what_pot_prints_out_of_the_programs_output(audit, capsys):
+    def by_pot():
+        print("Warning: numerical errors at iteration 7")
+        other = threading.Thread(target=print, args=["the program's own"])
+        other.start()
+        other.join()
+        return 0.0
+
+    audit.served(_routing.Call("bregman.sinkhorn2", {}, 1.0, 1.0, False, by_pot))
+    assert capsys.readouterr().out == "the program's own\n"
+    assert "apart        1  sinkhorn2: POT warned, 'numerical errors at" in audit.summary()
 
 
 def test_check_takes_tied_plans_as_equal(audit):

@@ -5,6 +5,7 @@ import io
 import math
 import os
 import re
+import sys
 import threading
 import time
 import warnings
@@ -63,21 +64,32 @@ def _difference(ours: Any, theirs: Any) -> float:
     return distance and distance / float(max(np.abs(ours).sum(), np.abs(theirs).sum()))
 
 
+class _Diverted:
+    """Stands for stdout. It keeps what this thread prints, and lets other threads' text through."""
+
+    def __init__(self) -> None:
+        self._stream, self._thread, self.text = sys.stdout, threading.get_ident(), io.StringIO()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.text if threading.get_ident() == self._thread else self._stream, name)
+
+
 def _ask_pot(call: Call) -> tuple[Any, float, list[str]]:
     """POT's answer, its seconds, and its warnings. None of that is part of the user's run."""
     a = call.arguments.get("a")
     if a is not None and 0 < _numbers(a).sum() < _LEAST_MASS:
         raise FloatingPointError("weights this small would crash it")
     original(call.name)  # may import POT, which must not count as its time
-    with warnings.catch_warnings(record=True) as caught, contextlib.ExitStack() as stack:
+    stdout: Any = _Diverted()
+    with warnings.catch_warnings(record=True) as caught, contextlib.redirect_stdout(stdout):
         warnings.simplefilter("always")
-        if call.arguments.get("verbose"):
-            stack.enter_context(contextlib.redirect_stdout(io.StringIO()))
         start = time.perf_counter()
         result = call.by_pot(**({"warn": True} if "warn" in call.arguments else {}))
         seconds = time.perf_counter() - start
+    printed = re.findall("^Warning: (.*)", stdout.text.getvalue(), re.MULTILINE)
+    said = [*printed, *(str(warning.message) for warning in caught)]
     # Without their figures, or each call would add a row to the report.
-    texts = (re.sub(r"\d[\d.e+-]*", "N", str(w.message).split(". ")[0]) for w in caught)
+    texts = (re.sub(r"\d[\d.e+-]*", "N", text.split(". ")[0]) for text in said)
     return _essence(call, result), seconds, list(dict.fromkeys(texts))
 
 
@@ -157,4 +169,7 @@ class Audit:
             return Row()
         for text in complaints:
             self._count(NOTE, name, f"POT warned, {text!r}")
+        if name.startswith("emd") and difference > _AGREEMENT:
+            dearer = "POT's" if theirs.sum() > ours.sum() else "our"
+            self._count(NOTE, name, f"{dearer} plan cost more")
         return Row(1, 1, call.seconds, seconds, difference)

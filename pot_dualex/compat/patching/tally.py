@@ -109,4 +109,8 @@ def print_sum(folder: str) -> None:
                 kind, label, *figures = json.loads(line)
                 tally.add(kind, label, Row(*figures))
     shutil.rmtree(folder, ignore_errors=True)
-    print(tally.summary(len(files)), file=sys.__stderr__)
+    print(tally.summary(len(files)), file=sys.stderr)
+
+
+if __name__ == "__main__":
+    print_sum(sys.argv[1])

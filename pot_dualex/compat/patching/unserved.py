@@ -21,21 +21,24 @@ def watch(audit: Audit) -> None:
                 continue
             if can_redirect(value):
                 copy = copy_of(value)
-                redirect(value, _counted(audit, copy), copy)
+                redirect(value, _counted(audit, name, copy), copy)
             elif isinstance(value, type):
-                _watch_fit(audit, value)
+                _watch_fit(audit, name, value)
 
 
-def _watch_fit(audit: Audit, estimator: Any) -> None:
+def _watch_fit(audit: Audit, module: str, estimator: Any) -> None:
     fit = vars(estimator).get("fit")
     if fit and not hasattr(fit, "__wrapped__"):  # or it is watched already
-        estimator.fit = _counted(audit, fit)
+        estimator.fit = _counted(audit, module, fit)
 
 
-def _counted(audit: Audit, function: Callable[..., Any]) -> Callable[..., Any]:
+def _counted(audit: Audit, module: str, function: Callable[..., Any]) -> Callable[..., Any]:
+    # With its part of POT, for lp.barycenter is not the barycenter that we serve.
+    name = f"{module.split('.')[1]}.{function.__qualname__}"
+
     @functools.wraps(function)
     def call(*args: Any, **kwargs: Any) -> Any:
-        with audit.inside_pot(function.__qualname__):
+        with audit.inside_pot(name):
             return function(*args, **kwargs)
 
     return call

@@ -13,24 +13,24 @@ _PATCHING = os.path.dirname(_HERE)
 _PACKAGE = os.path.dirname(os.path.dirname(_PATCHING))
 
 
-def _load(name: str, path: str) -> "Any":
+def _load_package() -> None:
+    """By path, since this process's own may not lead to it."""
     from importlib.util import module_from_spec, spec_from_file_location
 
-    spec = spec_from_file_location(name, path)
+    spec = spec_from_file_location("pot_dualex", os.path.join(_PACKAGE, "__init__.py"))
     assert spec and spec.loader
-    module = sys.modules[name] = module_from_spec(spec)
+    module = sys.modules[spec.name] = module_from_spec(spec)
     try:
         spec.loader.exec_module(module)
     except BaseException:
-        del sys.modules[name]
+        del sys.modules[spec.name]
         raise
-    return module
 
 
 def _announce(name: str) -> None:
     try:
-        if "pot_dualex" not in sys.modules:  # by path: this process's own may not lead to it
-            _load("pot_dualex", os.path.join(_PACKAGE, "__init__.py"))
+        if "pot_dualex" not in sys.modules:
+            _load_package()
         from pot_dualex.compat.patching.workers import imported
     except (ImportError, SyntaxError) as error:
         sys.stderr.write("pot-dualex: " + sys.executable + " runs plain POT: " + str(error) + "\n")
@@ -65,9 +65,16 @@ class _Watcher:
 
 
 def _report(folder: str, reporter: int) -> None:
-    if os.getpid() == reporter:  # a forked child inherits exit handlers
-        # By path: the package may not be loaded yet, and cannot be while Python shuts down.
-        _load("_pot_dualex_tally", os.path.join(_PATCHING, "tally.py")).print_sum(folder)
+    """In a Python of its own: imports here would meet the program's modules, and could
+    make Python forget that it is ending by Ctrl-C."""
+    if os.getpid() != reporter:  # a forked child inherits exit handlers
+        return
+    command = [sys.executable, "-I", "-S", os.path.join(_PATCHING, "tally.py"), folder]
+    child = os.posix_spawn(sys.executable, command, os.environ)
+    try:  # noqa: SIM105
+        os.waitpid(child, 0)
+    except ChildProcessError:  # it has ended, but the program ignores SIGCHLD
+        pass
 
 
 def _yield_to_other_sitecustomize() -> None:
