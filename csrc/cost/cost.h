@@ -48,6 +48,15 @@ typedef struct {
     bool monge; /* C_ij + C_kl <= C_il + C_kj for all i < k and j < l, as for points on a line */
 } pdx_coarsening;
 
+#define PDX_AXES 3
+
+/* A box of cells, numbered row-major, with an edge between neighbours along each axis. */
+typedef struct {
+    int32_t length[PDX_AXES];
+    double step[PDX_AXES];       /* the length of an edge */
+    const int32_t *row, *column; /* in each cell, or -1 */
+} pdx_mesh;
+
 typedef struct {
     double (*entry)(const pdx_cost *cost, int32_t i, int32_t j);
     /* Passes each row of the walker's chunk to pdx_emit, until that returns false. */
@@ -71,6 +80,8 @@ typedef struct {
                               const double *b);
     /* The same cost with equal lines merged, and similar ones next to each other. No bridge. */
     pdx_coarsening (*distinct)(pdx_runtime *rt, const pdx_cost *cost);
+    /* Whether the entries are the lengths of shortest paths along a mesh, which it then writes. */
+    bool (*mesh)(const pdx_cost *cost, pdx_mesh *mesh);
     /* Separable costs reduce a row without walking it. `least` gives min_j C_ij - v_j and, if
      * asked, the j (-1 for none); `log_sum` gives log sum_j exp(w_j - alpha C_ij), each term
      * times C_ij if `weighted`; `near` lists at most `limit` columns around j, j first, with their

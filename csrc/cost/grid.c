@@ -16,6 +16,7 @@ typedef struct {
     int32_t count;                 /* of the lines in view */
     const int32_t (*at)[PDX_AXES]; /* each one's coordinates */
     const int32_t *line;           /* of each cell, or -1 */
+    bool merged;                   /* each cell stands for several of the finest grid */
 } lattice;
 
 typedef struct {
@@ -140,7 +141,7 @@ static pdx_range grid_bounds(const pdx_cost *cost) {
 
 /* Merges cells two by two along each axis. */
 static lattice halved(pdx_runtime *rt, const lattice *fine, int32_t *group) {
-    lattice coarse = {.count = 0};
+    lattice coarse = {.merged = true};
     for (int32_t d = 0; d < PDX_AXES; d++) {
         double *place = PDX_NEW(rt, double, coarse.length[d] = (fine->length[d] + 1) / 2);
         for (int32_t p = 0; p < coarse.length[d]; p++)
@@ -233,6 +234,14 @@ static int grid_near(const pdx_cost *cost, int32_t i, int32_t j, int limit, int3
     return count;
 }
 
+static bool grid_mesh(const pdx_cost *cost, pdx_mesh *mesh) {
+    const grid_cost *grid = (const grid_cost *)cost;
+    *mesh = (pdx_mesh){.row = grid->rows.line, .column = grid->columns.line};
+    memcpy(mesh->length, grid->rows.length, sizeof mesh->length);
+    memcpy(mesh->step, grid->space->spacing, sizeof mesh->step);
+    return grid->space->metric == PDX_CITYBLOCK && !grid->rows.merged && !grid->columns.merged;
+}
+
 static const pdx_cost_ops grid_ops = {.entry = grid_entry,
                                       .walk = grid_walk,
                                       .transposed = grid_transposed,
@@ -240,6 +249,7 @@ static const pdx_cost_ops grid_ops = {.entry = grid_entry,
                                       .new_scratch = grid_new_scratch,
                                       .bounds = grid_bounds,
                                       .coarsen = grid_coarsen,
+                                      .mesh = grid_mesh,
                                       .least = grid_least,
                                       .log_sum = grid_log_sum,
                                       .near = grid_near};

@@ -4,8 +4,6 @@
 
 #include "cost/cost.h"
 
-#define PDX_AXES 3
-
 /* Axis d costs tables[d][p to[d] + q] between the rows' coordinate p and the columns' q. Cells are
  * numbered row-major. */
 typedef struct {

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 
 from pot_dualex import Grid, transport
-from tests.costs.checks import check_approximate, check_entropic, check_exact
+from tests.costs.checks import check_approximate, check_entropic, check_exact, pot_optimum
 
 METRICS = ["sqeuclidean", "cityblock"]
 
@@ -44,10 +44,35 @@ def test_every_instruction_set(metric, isa):
 
 
 @pytest.mark.parametrize("shape", [(31, 33), (9, 10, 11)], ids=str)
-@pytest.mark.parametrize("metric", METRICS)
-def test_many_cells_start_from_coarser_grids(metric, shape):
+@pytest.mark.parametrize(("metric", "stage"), [("sqeuclidean", "coarse"), ("cityblock", "mesh")])
+def test_many_cells_use_the_grids_structure(metric, stage, shape):
     grid = Grid(shape, metric)
-    assert "coarse" in check_exact(*blobs(shape), grid, matrix(grid)).method
+    assert stage in check_exact(*blobs(shape), grid, matrix(grid)).method
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_flow_between_neighbours_is_the_cityblock_optimum(seed):
+    """Whole weights make many flows tie at zero, and leave holes for the paths to cross."""
+    rng = np.random.default_rng(seed)
+    shape = (
+        rng.integers(2, 14, 2)
+        if seed % 2
+        else rng.permutation([*rng.integers(2, 8, 2), 1 + seed % 4])
+    )
+    grid = Grid(shape, "cityblock", rng.choice([0.1, 1, 1, 30], len(shape)))
+    a = rng.poisson(rng.uniform(0.5, 3), shape) + 0.0
+    a.flat[0] += 1
+    b = rng.permutation(a.ravel()).reshape(shape)
+    assert check_exact(a, b, grid, matrix(grid)).method == "mesh"
+
+
+@pytest.mark.parametrize("metric", METRICS)
+def test_a_time_limit_leaves_a_plan_between_true_bounds(metric):
+    grid = Grid((30, 33), metric)
+    (a, b), M = (image.ravel() for image in blobs(grid.shape)), matrix(grid)
+    solution = transport(a, b, grid, time_limit=0)
+    assert solution.status == "time_limit" and solution.marginal_error < 1e-13
+    assert solution.lower_bound <= pot_optimum(a, b, M) <= solution.value
 
 
 @pytest.mark.parametrize("spacing", [1e-100, 1e100, (1e-3, 1e3)], ids=str)

@@ -5,6 +5,7 @@
 #include "solvers/exact/approach.h"
 #include "solvers/exact/guess.h"
 #include "solvers/exact/groups.h"
+#include "solvers/exact/mesh.h"
 #include "solvers/exact/small.h"
 #include "solvers/exact/staircase.h"
 
@@ -125,6 +126,7 @@ void pdx_solve_exact_from(pdx_run *run, const double *v) {
 
 static void solve_as_given(pdx_run *run) {
     double scale;
+    if (pdx_solve_on_mesh(run)) return;
     if (pdx_solve_small(run)) {
         if (run->status == PDX_FINISHED && digits_lost(run, &scale))
             solve_and_check(run, cold_guess(run, scale));
