@@ -8,7 +8,8 @@
  *     r_k = sum_l w_l log c_l - log c_k,
  *
  * which near the top is the gradient of F in the metric w_k c_k. L-BFGS runs on these residuals:
- * unlike the gradient, they stay nearly linear in z while a column's mass changes by orders. */
+ * unlike the gradient, they stay nearly linear in z while a column's mass changes by orders.
+ * Where it crawls, Newton's steps take over if they can be afforded. */
 #include "solvers/entropic/barycenter.h"
 
 #include <float.h>
@@ -16,7 +17,7 @@
 
 #include "linalg/lbfgs.h"
 #include "linalg/line_search.h"
-#include "solvers/entropic/barycenter_plans.h"
+#include "solvers/entropic/barycenter_newton.h"
 #include "solvers/entropic/feasibility.h"
 #include "solvers/entropic/iterate.h"
 
@@ -24,11 +25,17 @@
 #define LONGEST_STEP 12.0
 #define NEGLIGIBLE_SHARE 1e-3 /* of a stage's goal: what may be left out, or be left unsettled */
 
+#define WORK_PER_UNKNOWN 60.0    /* of a quasi-Newton step, beside its pass */
+#define STEPS_BEFORE_NEWTON 40.0 /* it is tried again whenever the work has doubled */
+#define NEWTON_SHARE 0.1         /* of the work so far: what its first step may take */
+
 #define FIRST_SHARPNESS 200.0 /* the cost's range over the first stage's reg */
 #define COOLING 4.0
 #define GOAL_PER_LEVEL 10.0 /* an error left behind grows, over reg, as reg falls */
+#define TIGHTENING 1e-3     /* of the goals, from one annealing to the next */
 #define PATIENCE 400        /* steps in which the error must fall by a tenth */
-#define PATIENCE_AT_ROUNDING 12
+#define HASTE 10            /* a Newton step counts as this many, if there is another way to try */
+#define HASTE_AT_ROUNDING 32
 
 /* Vectors of `size` hold a part for each plan, end to end. */
 typedef struct {
@@ -43,6 +50,8 @@ typedef struct {
     double floor;             /* added to every c, so that columns without mass stay at rest */
     double error;             /* sum_k w_k |c_k - mean| */
     double *v, *earlier_v;    /* potentials in cost units: to start from, and of the last stage */
+    double spent, tried_at;   /* work in quasi-Newton steps: so far, and when Newton's was tried */
+    bool newton;              /* whether the last step was Newton's */
 } ascent;
 
 static void weighted_mean(const ascent *state, const double *parts, double *mean) {
@@ -107,11 +116,36 @@ static double clip_direction(const ascent *state) {
     return fmin(longest, LONGEST_STEP);
 }
 
+static double step_work(const ascent *state) {
+    double work = WORK_PER_UNKNOWN * state->size;
+    for (int32_t k = 0; k < state->problem->count; k++) work += state->plans.kernels[k].op->work;
+    return work;
+}
+
+static bool aim_newton(ascent *state) {
+    const double due = fmax(2 * state->tried_at, STEPS_BEFORE_NEWTON * step_work(state));
+    if (!state->newton && state->spent < due) return false;
+    const pdx_newton_terms terms = {.reach = LONGEST_STEP,
+                                    .even =
+                                        NEGLIGIBLE_SHARE * fmax(state->error, 100 * PDX_ROUNDING),
+                                    .floor = state->floor,
+                                    .work = state->spent * (state->newton ? 1 : NEWTON_SHARE)};
+    state->tried_at = state->spent;
+    return state->newton = pdx_barycenter_newton(&state->plans, &state->here, state->mean, terms,
+                                                 state->direction);
+}
+
 static void identity(const void *state, const double *x, double *out) {
     memcpy(out, x, (size_t)((const ascent *)state)->size * sizeof *x);
 }
 
 static pdx_line_search aim(ascent *state) {
+    if (aim_newton(state)) {
+        const double longest = clip_direction(state), slope = slope_at(state, &state->here);
+        pdx_lbfgs_forget(&state->lbfgs);
+        if (slope > 0 && isfinite(slope)) return pdx_start_line_search(slope, longest);
+    }
+    state->spent += step_work(state);
     pdx_lbfgs_direction(&state->lbfgs, state->residual, state->metric,
                         (pdx_linear_map){identity, state}, state->direction);
     remove_mean(state, state->direction);
@@ -160,19 +194,18 @@ static void step(ascent *state) {
 }
 
 /* The geometric mean of the column sums does not depend on z_j, so it is right even in the columns
- * that were left at rest. Plans that hardly overlap leave it no mass, and get the arithmetic one.
- */
-static void write_barycenter(const ascent *state, double *q) {
+ * that were left at rest. The arithmetic one is taken where only that is near `enough` to them. */
+static void write_barycenter(const ascent *state, double enough, double *q) {
     const pdx_array_kernels *array = &state->run->rt->kernels->array;
     double *logs = state->spare;
     for (int32_t j = 0; j < state->size; j++) logs[j] = PDX_MAX(state->here.columns[j], DBL_MIN);
     array->log(logs, state->size, logs);
     weighted_mean(state, logs, q);
     array->exp(q, state->m, q);
-    if (pdx_weighted_sum(q, NULL, state->m) < 0.5)
-        memcpy(q, state->mean, (size_t)state->m * sizeof *q);
     const double total = pdx_weighted_sum(q, NULL, state->m);
     for (int32_t j = 0; j < state->m; j++) q[j] /= total;
+    if (!(error_against(state, q) <= fmax(enough, state->error)))
+        memcpy(q, state->mean, (size_t)state->m * sizeof *q);
 }
 
 /* Farkas' lemma: with sum_k w_k d_k = 0, the plans onto any common q have sum_k w_k c_k . d_k = 0.
@@ -203,30 +236,35 @@ static void start_stage(ascent *state, double level, double goal) {
     measure(state);
 }
 
-/* Climbs at one reg, from state->v, and leaves its barycenter in q. False if the run has ended. */
-static bool run_stage(ascent *state, double level, double goal, double *q) {
+typedef enum {
+    REACHED,
+    STUCK,
+    ENDED /* by a limit, or as infeasible */
+} stage_end;
+
+/* Climbs at one reg, from state->v, and leaves its barycenter in q. */
+static stage_end run_stage(ascent *state, double level, double goal, bool last_try, double *q) {
     pdx_run *run = state->run;
     const double enough = goal * (1 - 2 * NEGLIGIBLE_SHARE); /* the kernels may hide the rest */
     double best = INFINITY;
-    bool ended = false;
+    stage_end end = REACHED;
     start_stage(state, level, goal);
-    for (int64_t steps = 0, idle = 0;; steps++, idle++) {
+    for (int64_t steps = 0, idle = 0;; steps++) {
         pdx_record(run, NAN, state->error);
-        if (state->error <= enough) {
-            write_barycenter(state, q);
-            if (error_against(state, q) <= enough) return true;
-        }
+        if (state->error <= enough) break;
         if (state->error < 0.9 * best) best = state->error, idle = 0;
-        if (idle > (best < PDX_ROUNDING ? PATIENCE_AT_ROUNDING : PATIENCE)) break;
-        if ((ended = pdx_any_limit_reached(run))) break;
+        idle += best < PDX_ROUNDING ? HASTE_AT_ROUNDING : state->newton && !last_try ? HASTE : 1;
+        if (idle > PATIENCE) end = STUCK;
+        if (pdx_any_limit_reached(run)) end = ENDED;
         if (state->problem->range.forbidden && steps % 32 == 31 && is_infeasible(state)) {
             run->status = PDX_INFEASIBLE;
-            return false;
+            end = ENDED;
         }
+        if (end != REACHED) break;
         step(state);
     }
-    write_barycenter(state, q);
-    return !ended;
+    write_barycenter(state, enough, q);
+    return end;
 }
 
 /* Sets the next stage's start. The potentials move almost linearly with reg, so they go `onward`
@@ -245,19 +283,30 @@ static void extrapolate(ascent *state, double onward) {
     remove_mean(state, v);
 }
 
-static void anneal(ascent *state, double *q) {
+/* Lowers reg by stages, each solved only as well as the next one needs, and `loosest` at worst.
+ * Returns the error of a stage that got stuck, if a tighter start could help it, and else zero. */
+static double anneal(ascent *state, double loosest, double *q) {
     const double reg = state->run->settings.reg, tol = state->run->settings.tol;
     const double width = state->problem->range.most - state->problem->range.least;
+    const double tightest = fmax(tol, PDX_ROUNDING);
     double level = reg, earlier_level = INFINITY;
     while (width > FIRST_SHARPNESS * level) level *= COOLING;
-    while (level > reg) {
-        const double goal = fmax(GOAL_PER_LEVEL * level / width, fmax(tol, PDX_ROUNDING));
+    for (;;) {
+        const double needed = GOAL_PER_LEVEL * level / width;
+        const double goal = level > reg ? fmax(fmin(needed, loosest), tightest) : tol;
         const int64_t before = state->run->log.iterations;
-        if (!run_stage(state, level, goal, q)) {
+        const bool last_try = isinf(earlier_level) || loosest <= tightest;
+        const stage_end end = run_stage(state, level, goal, last_try, q);
+        if (end == STUCK && !last_try && state->error > tightest) {
+            extrapolate(state, 0);
+            return state->error;
+        }
+        if (level == reg) return 0;
+        if (end == ENDED) {
             /* The blurred q is the best there is, but it is judged at the caller's reg. */
             extrapolate(state, 0);
             start_stage(state, reg, tol);
-            return;
+            return 0;
         }
         const bool idle = state->run->log.iterations == before;
         const double next = fmax(reg, level / (idle ? COOLING * COOLING : COOLING));
@@ -265,7 +314,14 @@ static void anneal(ascent *state, double *q) {
         earlier_level = level;
         level = next;
     }
-    run_stage(state, reg, tol, q);
+}
+
+/* A little mass that the early stages left astray may have to cross the cost's whole range, which
+ * at a small reg takes countless steps. It is quicker to begin again, and leave less astray. */
+static void climb(ascent *state, double *q) {
+    double loosest = INFINITY, stuck_at;
+    while ((stuck_at = anneal(state, loosest, q)) > 0)
+        loosest = TIGHTENING * fmin(loosest, stuck_at);
 }
 
 pdx_barycenter_answer pdx_find_barycenter(pdx_run *run, const pdx_barycenter_instance *problem) {
@@ -284,7 +340,7 @@ pdx_barycenter_answer pdx_find_barycenter(pdx_run *run, const pdx_barycenter_ins
 
     double *q = PDX_NEW(rt, double, m);
     pdx_enter_stage(run, "lbfgs");
-    anneal(&state, q);
+    climb(&state, q);
 
     pdx_barycenter_answer answer = {q, state.trial.dots, state.v, state.here.columns, 0};
     pdx_plans_potentials(&state.plans, &state.here, answer.u, answer.v);

@@ -7,21 +7,20 @@
 #define USABLE_DEPTH 640.0 /* of a full kernel: a step beyond it stays in the range of float64 */
 #define SPARE_DEPTH 20.0   /* how far scalings may move before a truncated kernel is rebuilt */
 #define GRID_BYTES_PER_CELL 512.0
+#define BYTES_PER_ENTRY 24.0 /* of a sparse kernel, while it is listed */
 #define NEGLIGIBLE_BYTES 4e6
 
-/* The bytes that one of `count` kernels may take: together they are no larger than one whole
- * kernel, and a grid's are linear in its cells. */
-static double room_for(const pdx_cost *cost, int32_t count) {
-    if (cost->ops->log_sum) return GRID_BYTES_PER_CELL * cost->m;
-    if (count == 1) return INFINITY;
-    return fmax(fmin(8 * cost->entries, cost->in_memory ? (double)INFINITY : PDX_STORED_BYTES),
-                NEGLIGIBLE_BYTES) /
-           count;
+double pdx_plans_room(const pdx_barycenter_instance *problem) {
+    const pdx_cost *cost = problem->cost;
+    if (cost->ops->log_sum) return GRID_BYTES_PER_CELL * cost->m * problem->count;
+    const double whole = 8.0 * cost->n * (double)pdx_padded(cost->m);
+    const double most = cost->in_memory ? BYTES_PER_ENTRY * cost->entries : PDX_STORED_BYTES;
+    return fmax(fmin(whole, most), NEGLIGIBLE_BYTES);
 }
 
 static pdx_operator *new_operator(const pdx_plans *plans, const pdx_cost *cost, int32_t count) {
     pdx_operator op = pdx_new_operator(plans->rt, cost, plans->reg, 0);
-    op.room = room_for(plans->problem->cost, count);
+    op.room = pdx_plans_room(plans->problem) / count;
     return PDX_COPY(plans->rt, pdx_operator, &op, 1);
 }
 

@@ -33,6 +33,10 @@ typedef struct {
     double *x;
 } pdx_plans;
 
+/* The bytes that all the kernels may take: those of one whole kernel, or on a grid a number that is
+ * linear in the histograms' cells. */
+double pdx_plans_room(const pdx_barycenter_instance *problem);
+
 pdx_plans pdx_new_plans(pdx_runtime *rt, const pdx_barycenter_instance *problem);
 pdx_scalings pdx_new_scalings(const pdx_plans *plans);
 
