@@ -14,9 +14,10 @@ from .._types import Array, Gibbs
 from .costs import on_host
 from .densities import DenseDensity
 from .operators import Library, Static, Tensor, Tensors, each_problem
-from .passes import NativeDensity
+from .passes import TOLERANCES, NativeDensity
 from .rules import Cotangents, Gradients, Optimum, Pair, pull_back, rescaled, total
 
+_DEFAULT_TOL = 1e-9
 _NEGLIGIBLE = 40.0  # entries this far below the mean density, in logs, are left out
 # An iterate is the exact optimum for its own marginals, and gets that optimum's derivative. Beyond
 # this share of the mass, that says little of either the true optimum or the iterations.
@@ -98,10 +99,14 @@ def adjoint_on_host(static: Static, inputs: Sequence[Any], state: Array) -> Grad
         raise NotImplementedError("an unbalanced problem has no derivative at a penalty of zero")
     kept = 1 if at.penalties is None else np.exp(-at.f / at.penalties[..., :1])
 
+    # The derivative is no more accurate than the plan.
+    asked = min(static["settings"].get("tol", _DEFAULT_TOL), TOLERANCES["float32"])
+    tolerance = max(TOLERANCES[static["dtype"]], asked)
+
     def density_of(a: Array, b: Array) -> NativeDensity:
         floor = _log(total(a * kept) / (total(a) * total(b))) - _NEGLIGIBLE
-        cost, dtype = on_host(static, inputs[4:7]), static["dtype"]
-        return NativeDensity(cost, state[..., 1:], (a, b), dtype, floor, static["threads"])
+        cost = on_host(static, inputs[4:7])
+        return NativeDensity(cost, state[..., 1:], (a, b), tolerance, floor, static["threads"])
 
     return pull_back(np, density_of, at, given, wanted)
 

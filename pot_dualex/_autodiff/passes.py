@@ -50,13 +50,13 @@ class NativeDensity:
         cost: CostData,
         gibbs: Array,
         weights: Pair,
-        dtype: str,
+        tolerance: float,
         log_floor: Any = -math.inf,
         threads: int = 0,
     ) -> None:
-        """``dtype`` is the precision wanted. Entries below ``log_floor`` may be left out."""
+        """Entries below ``log_floor`` may be left out."""
         self._cost, self._batch, self._threads = cost, gibbs.shape[:-1], threads
-        self._tolerance = TOLERANCES[dtype]
+        self._tolerance = tolerance
         if cost.metric == "cosine":
             cost = cost._replace(arrays=tuple(x / lengths(np, x) for x in cost.arrays))
         self._densities = {
@@ -74,7 +74,7 @@ class NativeDensity:
         """``exp(-alpha cost)``."""
         gibbs = np.zeros((*batch, 1 + 2 * sum(cost.shape)))
         gibbs[..., 0] = alpha
-        return cls(cost, gibbs, weights, dtype)
+        return cls(cost, gibbs, weights, TOLERANCES[dtype])
 
     def _new(self, sizes: Sequence[int]) -> list[Array]:
         return [np.empty((*self._batch, size)) for size in sizes]

@@ -5,6 +5,7 @@ derivative. So an ``autograd.Function`` around it adds forward mode and ``torch.
 """
 
 import functools
+import inspect
 from collections.abc import Callable
 from typing import Any
 
@@ -76,10 +77,18 @@ def apply(name: str, static: Static, *inputs: Tensor) -> Tensors:
 
 def call(name: str, static: Static, *inputs: Tensor) -> Tensors:
     """`apply`, once Dynamo is out of the way."""
+    text = encoded(static)
     if torch.jit.is_tracing():  # it cannot save a Function
-        return _call_registered(name, encoded(static), *inputs)
-    outputs: Tensors = _Call.apply(name, encoded(static), *inputs)
+        return _call_registered(name, text, *inputs)
+    if not torch.is_grad_enabled() and not _is_transformed():  # as in a plain backward pass
+        return _Call.forward(name, text, *inputs)
+    outputs: Tensors = _Call.apply(name, text, *inputs)
     return outputs
+
+
+def _is_transformed() -> bool:
+    forward_mode = torch.autograd.forward_ad._current_level >= 0
+    return bool(forward_mode or torch._C._are_functorch_transforms_active())
 
 
 def _call_registered(name: str, text: str, *inputs: Tensor) -> Tensors:
@@ -144,6 +153,10 @@ class _Call(torch.autograd.Function):  # type: ignore[misc]
 
         arrays = (x if x is None else batched(x, k) for x, k in zip(inputs, axes[2:], strict=True))
         return _Call.apply(name, text, *arrays), (0,) * OPERATORS[name].outputs
+
+
+# torch asks for this on every call, and working it out takes as long as a small solve.
+_Call.forward.__signature__ = inspect.signature(_Call.forward)  # type: ignore[attr-defined]
 
 
 def _returned(outputs: Tensors) -> Any:
