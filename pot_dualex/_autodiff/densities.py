@@ -28,12 +28,13 @@ from .rules import Pair, Weighed
 _LARGEST_EXPONENT = {"float32": 44.0, "float64": 350.0}
 
 
-def _times(K: Tensor, vectors: Tensor) -> Tensor:
+def times(K: Tensor, vectors: Tensor) -> Tensor:
+    """Each matrix times its vector."""
     return (K @ vectors[..., None])[..., 0]
 
 
 def both_ways(K: Tensor, pair: Pair) -> Pair:
-    return _times(K, pair[1]), _times(transposed(K), pair[0])
+    return times(K, pair[1]), times(transposed(K), pair[0])
 
 
 def density_and_log(xp: Any, C: Tensor, f: Tensor, g: Tensor, reg: Tensor) -> Pair:

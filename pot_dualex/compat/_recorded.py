@@ -22,6 +22,8 @@ from ._conventions import MismatchError, Style, is_absent
 from ._exact import solve_exact, warn_unless_solved
 from ._routing import HandOver
 
+Fields = dict[str, Any]  # of an ``OTResult``, any of which may be `Later`
+
 _DEFAULT_CAP = 1000
 # A cap this low is there to be reached. POT's own iterates then show whether it is.
 _FEW_ITERATIONS = 20
@@ -66,6 +68,21 @@ def pose(library: Library, a: Any, b: Any, M: Any, dtype: str, columns: bool = F
     p = _histogram(library, "a", a, M, cost.shape[0], False)
     q = _histogram(library, "b", b, M, cost.shape[1], columns)
     return Posed(library, p, q, cost, dtype, weight_dtypes=recorded.floating_dtypes(a, b))
+
+
+def pose_scaling(library: Library, arrays: Any, reg: Any, warmstart: Any) -> Posed:
+    """The problem of a Sinkhorn function, whose ``arrays`` are a, b and M."""
+    a, b, M = arrays
+    posed = pose(library, a, b, M, recorded.promoted(library, a, b, M), columns=True)
+    posed = posed._replace(reg=recorded.as_number(library, "reg", reg))
+    # A start changes only the time to converge, so one for each column of b can be left out.
+    return posed.started("warmstart", warmstart) if posed.b.ndim == 1 else posed
+
+
+def outcomes_of(solved: Solved) -> list[Outcome]:
+    """That of each ``b``, if they are known."""
+    heard = solved.heard
+    return heard.outcomes if heard and heard.batch == tuple(solved.posed.b.shape[:-1]) else []
 
 
 def read_start(potentials_init: Any) -> Any:

@@ -27,7 +27,7 @@ def _backend(style: Style) -> Any:
 
 def result(style: Style, **fields: Any) -> Any:
     """An ``OTResult``."""
-    kind = OTResult
+    kind = LaterResult if isinstance(fields.get("potentials"), Later) else OTResult
     if is_sparse(fields.get("plan")):
         kind = SparseResult
     elif is_sparse(fields.get("sparse_plan")):

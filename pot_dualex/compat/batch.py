@@ -84,7 +84,7 @@ def _solve_recorded(
             fields["plan"] = solved.plan() + 0 * fields["value"][:, None, None]
         return results().recorded_result(log={"n_iter": 0}, **fields)
     posed = posed._replace(reg=recorded.as_number(library, "reg", reg))
-    solved, fields = entropic_fields(posed, settings, reg_type, grad, rows_first=True)
+    solved, fields = entropic_fields(posed, settings, reg_type, grad, batch=True)
     plan = fields["plan"] = fields["plan"].get()  # the caller may go on to change the matrices
     if grad == "envelope":  # as in POT, its gradient is that of a plan held fixed
         moved = xp.where(plan > 0, costs, 0)
@@ -107,7 +107,7 @@ def _solve(
 
     if "reg" in settings:
         solved, batch = with_any_totals(problems, solver)
-        terms = entropic_terms(problems, solved, batch, settings["reg"], reg_type)
+        terms = entropic_terms(problems, solved, batch, settings["reg"], reg_type, rows_first=True)
     else:
         try:
             batch = solver(problems)
@@ -203,12 +203,12 @@ def solve_batch(
     batch, terms = _solve(problems, settings, reg_type, plans)
 
     value, value_linear = style.array(terms.value), style.array(batch.value_linear)
-    f, g = map(np.exp, terms.potentials) if method == "sinkhorn" else terms.potentials
+    array = (lambda logs: style.array(np.exp(logs))) if method == "sinkhorn" else style.array
     return results().result(
         style,
         value=value,
         value_linear=value_linear,
         plan=style.array(plans),
-        potentials=(style.array(f), style.array(g)),
+        potentials=terms.potentials_in(array),
         log={"n_iter": 0 if reg is None else int(batch.iterations.max())},
     )

@@ -7,17 +7,20 @@ import numpy as np
 
 from .._arrays import number
 from .._autodiff.backends import obstacle
-from .._autodiff.recorded import members
+from .._autodiff.recorded import Posed, members
 from .._settings import checked_settings
 from .._types import Progress, Settings
 from ._arguments import matrix_data, read_problem, scalar
 from ._conventions import Style, warn
 from ._entropic import ErrorTable, iteration_cap, threshold, warn_if_unconverged
+from ._recorded import outcomes_of, pose_scaling, recorder
+from ._recorded_unbalanced import penalised, unbalanced_fields
 from ._relaxed import Relaxed, penalty_fields, solve_relaxed
 from ._routing import HandOver, stands_in
 from .bregman.arguments import promoted_style, read_starts
 
 _METHODS = ("sinkhorn", "sinkhorn_stabilized", "sinkhorn_translation_invariant")
+_LIMITS = "numItermax", "stopThr"
 _COSTS = {"linear": "value_linear", "total": "value"}
 
 
@@ -50,16 +53,14 @@ def _reference(reg_type: Any, c: Any, columns: bool) -> tuple[bool, Any]:
     return True, None
 
 
-def _settings(reg: Any, options: _Options) -> Settings:
-    settings = checked_settings(
+def _settings(options: _Options) -> Settings:
+    return checked_settings(
         threads=options.threads,
         time_limit=options.time_limit,
         progress=ErrorTable(options.progress) if options.verbose else options.progress,
         max_iterations=iteration_cap("numItermax", options.numItermax),
         tol=threshold("stopThr", options.stopThr),
     )
-    settings["reg"] = number("reg", scalar("reg", reg), positive=True)
-    return settings
 
 
 def _figure(found: Relaxed, name: str, style: Style, columns: bool) -> Any:
@@ -76,6 +77,23 @@ def _log(found: Relaxed, style: Style, columns: bool) -> dict[str, Any]:
     return {"err": list(found.outcomes[0].history["marginal_error"]), **log}
 
 
+def _run_recorded(
+    posed: Posed, reg_type: Any, c: Any, options: _Options, figure: str | None
+) -> Any:
+    columns = posed.b.ndim == 2
+    counting, c = _reference(reg_type, c, columns)
+    solved, fields = unbalanced_fields(posed, _settings(options), counting, c, _LIMITS)
+    name = figure or ("value_linear" if columns else "plan")
+    result = fields[name] if name == "value" else fields[name].get()
+    if not options.log:
+        return result
+    (f, g), errors = fields["potentials"].get(), [x.marginal_error for x in outcomes_of(solved)]
+    if columns:
+        return result, {"err": errors, "logu": f.T, "logv": g.T}
+    costs = {"cost": fields["value_linear"].get(), "total_cost": fields["value"]}
+    return result, {"err": errors, "logu": f, "logv": g, **costs}
+
+
 def _run(
     a: Any,
     b: Any,
@@ -89,6 +107,9 @@ def _run(
     figure: str | None = None,
 ) -> Any:
     """The plan, or the outcome's ``figure``; with a 2-D ``b``, a figure for each column."""
+    if library := recorder(a, b, M, reg, c, *members(reg_m)):
+        posed = penalised(pose_scaling(library, (a, b, M), reg, warmstart), "reg_m", reg_m)
+        return _run_recorded(posed, reg_type, c, options, figure)
     if reason := obstacle(c, *members(reg_m)):
         raise HandOver(reason)
     style = promoted_style(a, b, M, reg, warmstart)
@@ -102,10 +123,11 @@ def _run(
         instead = "use sinkhorn_unbalanced2, or transport(unbalanced=...) and apply()"
         style.check_plan_fits(problem.cost.shape, instead)
     counting, c = _reference(reg_type, c, columns)
-    settings = _settings(reg, options) | penalty_fields("reg_m", reg_m, counting)
+    settings = _settings(options) | penalty_fields("reg_m", reg_m, counting)
+    settings["reg"] = number("reg", scalar("reg", reg), positive=True)
     found = solve_relaxed(problem, settings, c, read_starts(problem, warmstart, 1.0))
     errors = (outcome.marginal_error for outcome in found.outcomes)
-    warn_if_unconverged([x.status for x in found.outcomes], errors, "numItermax", "stopThr")
+    warn_if_unconverged([x.status for x in found.outcomes], errors, *_LIMITS)
     if figure or columns:
         result = _figure(found, figure or "value_linear", style, columns)
     elif sparse:

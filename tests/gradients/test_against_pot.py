@@ -1,5 +1,6 @@
 """POT's gradients where it converges, the right ones where it does not, and what goes to it."""
 
+import pickle
 import subprocess
 import sys
 
@@ -30,6 +31,7 @@ CALLS = {
     "entropy": lambda ot, a, b, M: ot.solve(M, 2 * a, 2 * b, 0.1, reg_type="entropy").value,
     "envelope": lambda ot, a, b, M: ot.solve(M, a, b, 0.1, None, "entropy", grad="envelope").value,
     "plan": lambda ot, a, b, M: mixed(ot.solve(M, a, b, 0.1).plan),
+    "potentials": lambda ot, a, b, M: mixed(*ot.solve(M, a / a.sum(), b / b.sum(), 0.1).potentials),
     "batch": lambda ot, a, b, M: mixed(
         ot.solve_batch(M[None], 0.1, a[None], b[None], tol=1e-10, grad="autodiff").plan
     ),
@@ -157,3 +159,36 @@ def test_a_library_is_imported_only_for_its_arrays():
         pot_dualex.sinkhorn2([], [], pot_dualex.dist([[0.0]]), 1)
         assert not {"torch", "jax"} & set(sys.modules)"""
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize("reg", [1.0, 0.02])
+@pytest.mark.parametrize("empty", [False, True])
+def test_the_potentials_have_pots_constant(reg, empty):
+    a, b, cost, x, y = problem(12, 9)
+    a[2] *= not empty
+    a, b, cost[0, 0] = 3 * a / a.sum(), 3 * b, np.inf
+    batch = np.stack([cost, cost[::-1] + 5]), reg, np.stack([a, a]), np.stack([b, b])
+    for call in (
+        lambda ot: ot.solve(cost - 2, a, b, reg, reg_type="entropy"),
+        lambda ot: ot.solve_sample(x, y, reg=reg),
+        lambda ot: ot.solve_batch(*batch, tol=1e-10),
+    ):
+        with np.errstate(all="ignore"):
+            theirs = call(ot).potentials
+        ours = pickle.loads(pickle.dumps(call(pot_dualex))).potentials
+        assert_allclose(np.concatenate(ours, -1), np.concatenate(theirs, -1), atol=1e-6)
+
+
+def test_a_constant_out_of_range_is_left_out():
+    f, g = solve(M, A, B, 1e-5).potentials
+    assert_allclose(np.exp(f[:, None] + g - M / 1e-5), ot.emd(A, B, M), atol=1e-7)
+
+
+def test_pots_constant_has_its_derivatives(torch):
+    def potentials(a, b, M, reg):
+        single = solve(M, a / a.sum(), b / b.sum(), reg, tol=1e-13).potentials
+        return *single, *solve_batch(M[None], reg, tol=1e-13).potentials
+
+    inputs = [torch.tensor(x, requires_grad=True) for x in (A, B, M, np.array(0.3))]
+    assert torch.autograd.gradcheck(potentials, inputs, check_forward_ad=True, fast_mode=True)
+    assert torch.autograd.gradgradcheck(potentials, inputs, fast_mode=True)

@@ -89,6 +89,20 @@ def test_sinkhorn(library, method):
     check(library, function, A, B, np.stack([B, B[::-1]], 1), BARRED, REG)
 
 
+@only_torch
+@pytest.mark.filterwarnings("ignore:Reg_type")
+@pytest.mark.parametrize("options", [{}, {"reg_type": "entropy"}, {"c": M + 1}])
+def test_sinkhorn_unbalanced(library, options):
+    def function(a, b, columns, M, reg, penalty):
+        plan, log = ot.sinkhorn_unbalanced(
+            a, b, M, reg, penalty, stopThr=1e-13, log=True, **options
+        )
+        costs = ot.sinkhorn_unbalanced2(a, columns, M, reg, (penalty, np.inf), stopThr=1e-13)
+        return mixed(plan, costs, *(log[key] for key in ("logu", "logv", "cost", "total_cost")))
+
+    check(library, function, 2 * A, 3 * B, np.stack([B, 2 * B], 1), BARRED, REG, np.array(0.7))
+
+
 @pytest.mark.parametrize(
     "options",
     [

@@ -27,10 +27,10 @@ from .._entropic import (
     warn_if_unconverged,
     with_any_totals,
 )
-from .._recorded import recorder
-from . import recorded
+from .._recorded import pose_scaling, recorder, solve_by_scaling
 from .arguments import Options, Start, leaves, promoted_style, read_starts
 from .logs import log_of, log_scalings, stacked_scalings
+from .recorded import recorded_log, result_of
 
 _LEAST_STAGES = 35  # of POT's epsilon scaling
 _BARRIER_IN_REGS = 50.0  # exp(-50) of the mass that could avoid a priced barrier crosses it
@@ -225,9 +225,10 @@ def run(
             key: options.own[key] for key in ("epsilon0", "numInnerItermax") if key in options.own
         }
         how = {"name": name, "warns": bool(options.warn), "own": own}
-        solved = recorded.solve(library, (a, b, M), reg, warmstart, settings, how)
-        result = recorded.result_of(solved, wants_plan)
-        return (result, recorded.recorded_log(solved, keys, period)) if options.log else result
+        posed = pose_scaling(library, (a, b, M), reg, warmstart)
+        solved = solve_by_scaling(posed, settings, "sinkhorn", how)
+        result = result_of(solved, wants_plan)
+        return (result, recorded_log(solved, keys, period)) if options.log else result
 
     style = promoted_style(a, b, M, reg, warmstart)
     problem = read_problem(a, b, matrix_data(M), columns=True)

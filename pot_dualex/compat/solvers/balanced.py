@@ -1,12 +1,15 @@
 """A balanced problem, exact or entropic, as ``solve``, ``solve_sample`` and ``solve_batch`` pose
 it and report it."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ... import _engine
 from ..._autodiff.backends import is_recorded
+from ..._autodiff.recorded import Later
 from ..._autodiff.solving import solver
 from ..._native import Outcome
 from ..._settings import checked_settings
@@ -26,6 +29,7 @@ from .._entropic import (
 )
 from .._exact import add_pivot_cap, centred, solve_exact, warn_unless_solved, warning_of
 from .._routing import HandOver
+from .constant import has_constant, shift_to_pots
 
 Extras = tuple[float, float, int | None, float | None, Progress]  # eps to progress
 
@@ -35,6 +39,14 @@ class Terms(NamedTuple):
 
     value: Any
     potentials: tuple[Array, Array]  # the duals, or with reg the log scalings
+    shift: Callable[[], Any] | None = None  # what takes those to POT's constant
+
+    def potentials_in(self, array: Callable[[Array], Any]) -> Any:
+        """The field of an ``OTResult``. ``array`` converts each side."""
+        (f, g), find_shift = self.potentials, self.shift
+        if find_shift is None:
+            return array(f), array(g)
+        return Later(lambda: (array(f + (shift := find_shift())), array(g - shift)))
 
 
 def results() -> Any:
@@ -91,14 +103,25 @@ def exact_terms(problem: Problem, outcome: Outcome | _engine.Outcomes) -> Terms:
 
 
 def entropic_terms(
-    given: Problem, solved: Problem, outcome: Outcome | _engine.Outcomes, reg: float, reg_type: str
+    given: Problem,
+    solved: Problem,
+    outcome: Outcome | _engine.Outcomes,
+    reg: float,
+    reg_type: str,
+    rows_first: bool = False,
 ) -> Terms:
-    """``solved`` is the problem ``given``, or that with ``b`` rescaled."""
+    """``solved`` is the problem ``given``, or that with ``b`` rescaled.
+
+    ``rows_first`` says that POT's loop scales the rows and then the columns.
+    """
     value, weights = outcome.value, (solved.a, solved.b)
     if solved is not given or reg_type.lower() == "entropy":
         value = value_of(np, value, weights, (given.a, given.b), reg, reg_type)
     f, g = log_scalings_of(np, outcome.potentials, weights, reg)
-    return Terms(value, (f, g))
+    if not has_constant(solved.cost):
+        return Terms(value, (f, g))
+    at = outcome.potentials, weights, reg, solved.cost.arrays[0]
+    return Terms(value, (f, g), partial(shift_to_pots, None, *at, rows_first))
 
 
 def _scale(
@@ -125,14 +148,17 @@ def solve_balanced(
         outcome = solve_exact(problem, settings, potentials_init)
         warn_unless_solved(outcome)
         return outcome, exact_terms(problem, outcome)
-    solved, (outcome,) = _scale(problem, settings, read_potentials(potentials_init, problem.cost))
-    return outcome, entropic_terms(problem, solved, outcome, settings["reg"], reg_type)
+    start = read_potentials(potentials_init, problem.cost)
+    solved, (outcome,) = _scale(problem, settings, start)
+    terms = entropic_terms(problem, solved, outcome, settings["reg"], reg_type)
+    # A loop of warm starts reads the potentials at every step, and has no use for POT's constant.
+    return outcome, terms._replace(shift=None) if start else terms
 
 
 def result_fields(outcome: Outcome, terms: Terms, style: Style, exact: bool) -> dict[str, Any]:
     """An ``OTResult``'s arguments but for the plan."""
     value = style.scalar(terms.value)
-    potentials = style.array(terms.potentials[0]), style.array(terms.potentials[1])
+    potentials = terms.potentials_in(style.array)
     if exact:
         status = warning_of(outcome.status) or "Converged"
         return {"value": value, "value_linear": value, "potentials": potentials, "status": status}

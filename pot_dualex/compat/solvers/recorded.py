@@ -6,12 +6,12 @@ from ..._autodiff import recorded
 from ..._autodiff.backends import detached
 from ..._autodiff.operators import Library, Tensor, Tensors, dtype_name
 from ..._autodiff.recorded import Later, Posed, Solved
-from ..._autodiff.reference import Reference
 from ..._autodiff.rules import total
 from ..._types import Settings
 from .._entropic import log_scalings_of, value_of
 from .._exact import warning_of
 from .._recorded import (
+    Fields,
     exact_plan,
     first_dtype,
     pose,
@@ -21,9 +21,9 @@ from .._recorded import (
     statuses,
     with_centred_gradients,
 )
+from .._recorded_unbalanced import penalised, unbalanced_fields
 from .balanced import results
-
-Fields = dict[str, Any]  # of an ``OTResult``, any of which may be `Later`
+from .constant import has_constant, shift_to_pots
 
 
 def pose_solve(
@@ -34,7 +34,7 @@ def pose_solve(
     if reg is not None:
         posed = posed._replace(reg=recorded.as_number(library, "reg", reg))
     if unbalanced is not None:
-        posed = posed.penalised("unbalanced", unbalanced)
+        posed = penalised(posed, "unbalanced", unbalanced)
     return posed.started("potentials_init", read_start(potentials_init))
 
 
@@ -68,24 +68,27 @@ def entropic_fields(
     reg_type: str,
     grad: str,
     c: Any = None,
-    rows_first: bool = False,
+    batch: bool = False,
 ) -> tuple[Solved, Fields]:
     """What was solved, and all the fields that follow. ``posed.start`` holds log scalings.
 
-    ``rows_first`` says that POT's loop scales the rows and then the columns.
+    ``batch`` follows POT's ``solve_batch``, which scales the rows and then the columns, and whose
+    potentials have a gradient even in an envelope.
     """
     library = posed.library
     if grad == "detach":
         posed, c = posed.detached(), detached(c)
     if posed.penalties is not None:
-        return _unbalanced_fields(posed, settings, reg_type, c)
+        entropy = reg_type.lower() == "entropy"
+        reference = entropy or c is not None, None if entropy else c
+        return unbalanced_fields(posed, settings, *reference, ("max_iter", "tol"))
     if grad == "envelope":
         posed = with_centred_gradients(posed)
     given = [library.convert(weights, library.widest()) for weights in (posed.a, posed.b)]
     if grad in ("envelope", "detach"):
         solved = recorded.solve(posed, settings, "scaling", cost_name="M", strict=False)
     else:
-        if rows_first:  # then the plan's mass follows b, which settles the gradients' constant
+        if batch:  # the plan's mass follows b, which settles the gradients' constant
             ratio = total(given[1]) / total(given[0])
             dtypes = [*posed.weight_dtypes, dtype_name(posed.a)]
             posed = posed._replace(
@@ -96,39 +99,18 @@ def entropic_fields(
     rest = solved.detached() if grad == "envelope" else solved
 
     def scalings() -> Tensors:
-        f, g = log_scalings_of(library.xp, rest.potentials(), rest.posed.weights(), rest.posed.reg)
+        source = solved if batch else rest
+        at, potentials, weights = source.posed, source.potentials(), source.posed.weights()
+        f, g = log_scalings_of(library.xp, potentials, weights, at.reg)
+        if has_constant(at.cost) and at.start[0] is None:
+            shift = shift_to_pots(library, potentials, weights, at.reg, at.cost.arrays[0], batch)
+            f, g = f + shift, g - shift
         return rest.cast(f), rest.cast(g)
 
     return rest, {
         "value": solved.cast(value),
         "value_linear": rest.cast(rest.value_linear),
         "plan": Later(rest.plan, library),
-        "potentials": Later(scalings, library),
-    }
-
-
-def _unbalanced_fields(
-    posed: Posed, settings: Settings, reg_type: str, c: Any
-) -> tuple[Solved, Fields]:
-    library, entropy = posed.library, reg_type.lower() == "entropy"
-    measure = Reference(posed, None if entropy else c, "c") if entropy or c is not None else None
-    options = {"counting": measure is not None}
-    solved = solve_by_scaling(measure.posed if measure else posed, settings, "relaxed", options)
-
-    def scalings() -> Tensors:
-        (f, g), reg = solved.potentials(), posed.reg
-        if measure is None:
-            return solved.cast(f / reg), solved.cast(g / reg)
-        f, g = log_scalings_of(library.xp, (f, g), solved.posed.weights(), reg)
-        return solved.cast(f), solved.cast(g)
-
-    def value_linear() -> Tensor:
-        return solved.cast(measure.value_linear(solved) if measure else solved.value_linear)
-
-    return solved, {
-        "value": solved.cast(measure.value(solved) if measure else solved.value),
-        "value_linear": Later(value_linear, library),
-        "plan": Later(solved.plan, library),
         "potentials": Later(scalings, library),
     }
 

@@ -3,14 +3,12 @@ it."""
 
 from typing import Any, NamedTuple
 
-from ... import _engine
 from ..._autodiff.backends import obstacle
 from ..._autodiff.recorded import members
-from ..._autodiff.solving import solver
 from ..._native import Outcome
 from ..._types import CostData, Problem, Settings
 from .._arguments import read_potentials
-from .._entropic import split_start, start_of, warn_if_unconverged, with_any_totals
+from .._entropic import warn_if_unconverged
 from .._relaxed import penalty_fields, solve_relaxed
 from .._routing import HandOver
 from .balanced import Terms
@@ -51,17 +49,3 @@ def solve_unbalanced(
     )
     warn_if_unconverged([outcome.status], [outcome.marginal_error], "max_iter", "tol")
     return outcome, Terms(outcome.value, scalings), cost
-
-
-@solver("relaxed")
-def _solve_recorded(problem: Problem, settings: Settings, counting: bool) -> list[Outcome]:
-    """``counting`` says that the start's scalings include the weights."""
-    settings, start = split_start(settings)
-    if start and counting:
-        settings |= start_of(start, problem.a, problem.b, settings["reg"])
-    elif start:
-        settings |= {"u": settings["reg"] * start[0], "v": settings["reg"] * start[1]}
-    _, outcomes = with_any_totals(problem, lambda posed: _engine.solve(posed, settings))
-    errors = (outcome.marginal_error for outcome in outcomes)
-    warn_if_unconverged([outcome.status for outcome in outcomes], errors, "max_iter", "tol")
-    return outcomes
