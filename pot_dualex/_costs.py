@@ -44,9 +44,10 @@ def _cloud(name: str, points: ArrayLike, metric: str) -> Array:
 
 
 class Points:
-    r"""The distances between two clouds of points, computed when needed and never stored.
+    r"""The distances between two clouds of points, computed when needed.
 
-    The cost is :math:`C_{ij} = d(X_i, Y_j)`, by default :math:`\lVert X_i - Y_j \rVert^2`.
+    The cost is :math:`C_{ij} = d(X_i, Y_j)`, by default :math:`\lVert X_i - Y_j \rVert^2`. From
+    30 dimensions on, a solve stores it while it runs, if it fits a quarter of the memory.
 
     Parameters
     ----------

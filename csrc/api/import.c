@@ -97,6 +97,9 @@ pdx_run pdx_import(pdx_runtime *rt, const pdx_problem *problem, const pdx_settin
 
     const side sides[2] = {keep_positive(rt, &given[0], whole->n, settings->u),
                            keep_positive(rt, &given[1], whole->m, settings->v)};
+    /* Lines of no weight are read only once, so a matrix that is mostly theirs would not pay. */
+    if (!settings->lazy && 4.0 * sides[0].count * sides[1].count >= whole->entries)
+        whole = pdx_stored_if_dear(rt, whole);
     const bool transposed = may_transpose && whole->column_major;
     const side rows = sides[transposed], columns = sides[!transposed];
     if (transposed) whole = whole->ops->transposed(rt, whole);

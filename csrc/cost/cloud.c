@@ -7,19 +7,41 @@
 #include "runtime/order.h"
 
 #define FINEST_RUN 4 /* the tree's order is resolved this far, for merging */
+#define LINE 8       /* coordinates in a cache line */
 
 /* The last panel is padded with its last point. */
 static double *panels_of(pdx_runtime *rt, const pdx_cloud *cloud, const int32_t *order) {
     const int64_t slots = (int64_t)pdx_panel_count(cloud->count) * PDX_PANEL;
-    double *panels = PDX_NEW(rt, double, slots * cloud->dimension);
-    for (int64_t k = 0; k < slots; k++) {
-        const int32_t place = (int32_t)PDX_MIN(k, cloud->count - 1);
-        const double *point = pdx_coordinates(cloud, order ? order[place] : place);
-        for (int32_t d = 0; d < cloud->dimension; d++)
-            panels[(k / PDX_PANEL * cloud->dimension + d) * PDX_PANEL + k % PDX_PANEL] = point[d];
-        if (k % 4096 == 4095) pdx_poll(rt);
+    const int64_t dimension = cloud->dimension;
+    const double *origin = cloud->origin;
+    double *panels = PDX_NEW(rt, double, slots *dimension);
+    for (int64_t first = 0; first < slots; first += PDX_PANEL) {
+        const double *points[PDX_PANEL];
+        for (int k = 0; k < PDX_PANEL; k++) {
+            const int32_t place = (int32_t)PDX_MIN(first + k, cloud->count - 1);
+            points[k] = pdx_coordinates(cloud, order ? order[place] : place);
+        }
+        double *out = panels + first * dimension;
+        for (int64_t low = 0; low < dimension; low += LINE)
+            for (int k = 0; k < PDX_PANEL; k++)
+                for (int64_t d = low; d < PDX_MIN(low + LINE, dimension); d++)
+                    out[d * PDX_PANEL + k] = points[k][d] - (origin ? origin[d] : 0);
+        if (first % 4096 == 0) pdx_poll(rt);
     }
     return panels;
+}
+
+static double *squares_of(pdx_runtime *rt, const pdx_cloud *cloud) {
+    const int64_t slots = (int64_t)pdx_panel_count(cloud->count) * PDX_PANEL;
+    double *squares = PDX_NEW(rt, double, slots);
+    const double *x = cloud->panels;
+    for (int64_t first = 0; first < slots; first += PDX_PANEL) {
+        double sums[PDX_PANEL] = {0};
+        for (int32_t d = 0; d < cloud->dimension; d++, x += PDX_PANEL)
+            for (int k = 0; k < PDX_PANEL; k++) sums[k] += x[k] * x[k];
+        memcpy(squares + first, sums, sizeof sums);
+    }
+    return squares;
 }
 
 /* Writes the cell at `at` and those inside it, and its corners to low and high. */
@@ -52,10 +74,12 @@ static void build_cell(const pdx_cloud *cloud, pdx_cell *cells, int32_t *leaves,
 }
 
 const pdx_cloud *pdx_new_cloud(pdx_runtime *rt, const double *points, int32_t count,
-                               int32_t dimension, bool with_tree) {
+                               int32_t dimension, bool with_tree, const double *origin) {
     pdx_cloud *cloud = PDX_NEW(rt, pdx_cloud, 1);
-    *cloud = (pdx_cloud){.count = count, .dimension = dimension, .points = points};
+    *cloud =
+        (pdx_cloud){.count = count, .dimension = dimension, .points = points, .origin = origin};
     cloud->panels = panels_of(rt, cloud, NULL);
+    if (origin) cloud->squares = squares_of(rt, cloud);
     if (!with_tree) return cloud;
     cloud->order = pdx_kd_order(rt, points, count, dimension, FINEST_RUN);
     cloud->ordered_panels = panels_of(rt, cloud, cloud->order);
@@ -67,6 +91,11 @@ const pdx_cloud *pdx_new_cloud(pdx_runtime *rt, const double *points, int32_t co
     cloud->cells = cells;
     cloud->leaves = leaves;
     return cloud;
+}
+
+const pdx_cloud *pdx_cloud_like(pdx_runtime *rt, const pdx_cloud *model, const double *points,
+                                int32_t count) {
+    return pdx_new_cloud(rt, points, count, model->dimension, model->order != NULL, model->origin);
 }
 
 const pdx_cloud *pdx_merge_cloud(pdx_runtime *rt, const pdx_cloud *cloud, const double *weights,
@@ -87,7 +116,7 @@ const pdx_cloud *pdx_merge_cloud(pdx_runtime *rt, const pdx_cloud *cloud, const 
             group[order[k]] = g;
         }
     }
-    return pdx_new_cloud(rt, centres, groups, dimension, cloud->order != NULL);
+    return pdx_cloud_like(rt, cloud, centres, groups);
 }
 
 static uint32_t hash_of(const double *point, int32_t dimension) {
@@ -122,8 +151,7 @@ const pdx_cloud *pdx_distinct_cloud(pdx_runtime *rt, const pdx_cloud *cloud, int
         if (k % 4096 == 4095) pdx_poll(rt);
     }
     pdx_free(rt, table);
-    if (order || count < cloud->count)
-        return pdx_new_cloud(rt, points, count, dimension, cloud->order != NULL);
+    if (order || count < cloud->count) return pdx_cloud_like(rt, cloud, points, count);
     pdx_free(rt, points);
     return cloud;
 }

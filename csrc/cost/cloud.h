@@ -17,6 +17,10 @@ typedef struct {
     const double *points; /* row-major */
     const double *panels; /* see PDX_PANEL */
 
+    /* For inner products, the panels hold the points less an origin that both sides share. */
+    const double *origin;  /* or NULL */
+    const double *squares; /* the squared length of each point in the panels */
+
     /* The tree, if there is one. Each leaf is one panel, and only the last is not full. */
     const int32_t *order;
     const double *ordered_panels;
@@ -35,9 +39,18 @@ static inline const double *pdx_coordinates(const pdx_cloud *cloud, int32_t k) {
 
 static inline bool pdx_is_leaf(const pdx_cell *cell) { return cell->count <= PDX_PANEL; }
 
+/* The panel, from point k on. */
+static inline pdx_panel pdx_panel_at(const pdx_cloud *cloud, int64_t k) {
+    return (pdx_panel){cloud->panels + k / PDX_PANEL * PDX_PANEL * cloud->dimension + k % PDX_PANEL,
+                       cloud->squares + k};
+}
+
 /* Shares the memory of `points`. */
 const pdx_cloud *pdx_new_cloud(pdx_runtime *rt, const double *points, int32_t count,
-                               int32_t dimension, bool with_tree);
+                               int32_t dimension, bool with_tree, const double *origin);
+/* The same, laid out as another cloud is. */
+const pdx_cloud *pdx_cloud_like(pdx_runtime *rt, const pdx_cloud *model, const double *points,
+                                int32_t count);
 
 /* Merges neighbours into their centres of mass, `size` at a time, and fills `group`. */
 const pdx_cloud *pdx_merge_cloud(pdx_runtime *rt, const pdx_cloud *cloud, const double *weights,

@@ -23,6 +23,9 @@ typedef struct {
 /* Where each row starts, with +inf for a forbidden pair: in the caller's array, or in a copy. */
 const double **pdx_whole_rows(pdx_runtime *rt, const pdx_cost *cost);
 
+/* The same entries as a matrix, if they are dear to compute and it fits; else the cost itself. */
+const pdx_cost *pdx_stored_if_dear(pdx_runtime *rt, const pdx_cost *cost);
+
 /* <C, p q^T> for p, q >= 0; +inf if that product touches a forbidden pair. */
 double pdx_product_cost(pdx_runtime *rt, const pdx_cost *cost, const double *p, const double *q);
 

@@ -1,4 +1,4 @@
-/* The distances between two clouds, computed a few rows at a time and never stored. */
+/* The distances between two clouds, computed a few rows at a time. */
 #include "cost/kinds.h"
 
 #include <math.h>
@@ -9,7 +9,8 @@
 
 #define TREE_FROM 1e5     /* pairs */
 #define BLOCK_BYTES 65536 /* of the columns' points: a block that all the rows of a tile share */
-#define TALLEST_TILE 32
+#define TALLEST_TILE 64
+#define PRODUCTS_FROM 24 /* dimensions */
 
 typedef struct {
     pdx_cost base;
@@ -40,8 +41,20 @@ static const pdx_cost *between(pdx_runtime *rt, pdx_metric metric, const pdx_clo
     return &PDX_COPY(rt, points_cost, &points, 1)->base;
 }
 
+static double close_pair(const points_cost *points, int32_t i, int32_t j) {
+    return points->kernels->distance.close_pair(points->metric, points->rows->dimension,
+                                                pdx_coordinates(points->rows, i),
+                                                pdx_coordinates(points->columns, j));
+}
+
 static double points_entry(const pdx_cost *cost, int32_t i, int32_t j) {
     const points_cost *points = (const points_cost *)cost;
+    if (points->rows->origin) {
+        const double found = points->kernels->distance.block_entry(
+            points->metric, points->rows->dimension, pdx_panel_at(points->rows, i),
+            pdx_panel_at(points->columns, j));
+        return found < 0 ? close_pair(points, i, j) : found;
+    }
     return points->kernels->distance.pair(points->metric, points->rows->dimension,
                                           pdx_coordinates(points->rows, i),
                                           pdx_coordinates(points->columns, j));
@@ -49,6 +62,7 @@ static double points_entry(const pdx_cost *cost, int32_t i, int32_t j) {
 
 /* In many dimensions the columns' points are the traffic, so more rows share each read of them. */
 static int32_t tile_height(const points_cost *points) {
+    if (points->rows->origin) return TALLEST_TILE;
     const int32_t height = PDX_MIN(points->rows->dimension / 8 * PDX_DISTANCE_ROWS, TALLEST_TILE);
     return PDX_MAX(height, 1);
 }
@@ -75,7 +89,25 @@ static const void *points_prepare(pdx_runtime *rt, const pdx_cost *cost, const p
     return PDX_COPY(rt, pdx_pruning, &pruning, 1);
 }
 
-static void fill_tile(const points_cost *points, int32_t first, int32_t height, double *tile) {
+/* The tile starts at a panel. */
+static void multiply_tile(const points_cost *points, int32_t first, int32_t height, double *tile) {
+    const int32_t m = points->base.m;
+    const int64_t stride = pdx_padded(m);
+    for (int32_t left = 0; left < m; left += PDX_PANEL)
+        for (int32_t top = 0; top < height; top += PDX_PANEL) {
+            if (points->kernels->distance.block(points->metric, points->rows->dimension,
+                                                pdx_panel_at(points->rows, first + top),
+                                                pdx_panel_at(points->columns, left),
+                                                tile + top * stride + left, stride))
+                continue;
+            for (int32_t r = top; r < PDX_MIN(top + PDX_PANEL, height); r++)
+                for (int32_t j = left; j < PDX_MIN(left + PDX_PANEL, m); j++)
+                    if (tile[r * stride + j] < 0)
+                        tile[r * stride + j] = close_pair(points, first + r, j);
+        }
+}
+
+static void subtract_tile(const points_cost *points, int32_t first, int32_t height, double *tile) {
     const int32_t dimension = points->rows->dimension, panels = pdx_panel_count(points->base.m);
     const int32_t together = tile_height(points) > 1 ? PDX_DISTANCE_ROWS : 1;
     const int32_t block = together > 1 ? BLOCK_BYTES / 8 / PDX_PANEL / dimension + 1 : panels;
@@ -96,10 +128,11 @@ static void walk_whole_rows(const points_cost *points, pdx_walker *walker) {
     const pdx_cost *cost = &points->base;
     double *tile = ((points_scratch *)walker->scratch)->tile;
     const int64_t chunks = walker->sweep->chunks;
-    const int64_t height = PDX_MIN(tile_height(points), cost->n / chunks + 1);
+    const int64_t step = points->rows->origin ? PDX_PANEL : 1;
+    const int64_t height = PDX_MIN(tile_height(points), (cost->n / chunks / step + 1) * step);
     for (int64_t first = walker->chunk * height; first < cost->n; first += chunks * height) {
         const int32_t count = (int32_t)PDX_MIN(height, cost->n - first);
-        fill_tile(points, (int32_t)first, count, tile);
+        (points->rows->origin ? multiply_tile : subtract_tile)(points, (int32_t)first, count, tile);
         for (int32_t r = 0; r < count; r++) {
             pdx_row row = {(int32_t)first + r, cost->m,     NULL, tile + r * pdx_padded(cost->m),
                            .first = true,      .last = true};
@@ -162,7 +195,7 @@ static const pdx_cloud *part_of(pdx_runtime *rt, const pdx_cloud *cloud, const i
     for (int64_t k = 0; k < count; k++)
         memcpy(points + k * cloud->dimension, pdx_coordinates(cloud, picked[k]),
                (size_t)cloud->dimension * sizeof *points);
-    return pdx_new_cloud(rt, points, count, cloud->dimension, cloud->order != NULL);
+    return pdx_cloud_like(rt, cloud, points, count);
 }
 
 static const pdx_cost *points_subset(pdx_runtime *rt, const pdx_cost *cost, const int32_t *rows,
@@ -231,23 +264,36 @@ static const double *checked_points(pdx_runtime *rt, const pdx_cost_input *input
     double *unit = input->metric == PDX_COSINE ? PDX_NEW(rt, double, count *dimension) : NULL;
     for (int32_t k = 0; k < count; k++) {
         const double *point = points + k * dimension;
-        double largest = 0, squares = 0;
-        bool finite = true;
-        for (int64_t d = 0; d < dimension; d++)
-            largest = PDX_MAX(largest, fabs(point[d])), finite &= isfinite(point[d]) != 0;
+        double range[2] = {0, 0};
+        const bool finite = !rt->kernels->search.row_range(point, input->dimension, range);
+        const double largest = PDX_MAX(-range[0], range[1]);
         if (!finite || (unit && largest == 0))
             pdx_fail(rt, PDX_ERROR_COST, "point %d of %s is %s", k, name,
                      finite ? "zero, so it has no cosine distance" : "not finite");
         if (largest > 1e140 && !unit)
             pdx_fail(rt, PDX_ERROR_RANGE,
                      "point %d of %s is beyond 1e140: its distances could overflow", k, name);
-        for (int64_t d = 0; unit && d < dimension; d++)
-            squares += (point[d] / largest) * (point[d] / largest);
-        for (int64_t d = 0; unit && d < dimension; d++)
-            unit[k * dimension + d] = point[d] / largest / sqrt(squares);
+        if (unit) {
+            double *out = unit + k * dimension;
+            for (int64_t d = 0; d < dimension; d++) out[d] = point[d] / largest;
+            const double shrink = 1 / sqrt(rt->kernels->array.dot(out, out, input->dimension));
+            for (int64_t d = 0; d < dimension; d++) out[d] *= shrink;
+        }
         if (k % 4096 == 4095) pdx_poll(rt);
     }
     return unit ? unit : points;
+}
+
+/* Inner products cancel least about a point amid the clouds. A median of three is not led off by an
+ * outlier, and keeps whole numbers whole, and so exact. */
+static const double *origin_of(pdx_runtime *rt, const pdx_cost_input *input, const double *x,
+                               const double *y) {
+    const int64_t dimension = input->dimension;
+    const double *p = x, *q = x + input->n / 2 * dimension, *r = y + input->m / 2 * dimension;
+    double *origin = PDX_NEW(rt, double, dimension);
+    for (int64_t d = 0; d < dimension; d++)
+        origin[d] = PDX_MAX(PDX_MIN(p[d], q[d]), PDX_MIN(PDX_MAX(p[d], q[d]), r[d]));
+    return origin;
 }
 
 const pdx_cost *pdx_points_cost(pdx_runtime *rt, const pdx_cost_input *input) {
@@ -257,6 +303,9 @@ const pdx_cost *pdx_points_cost(pdx_runtime *rt, const pdx_cost_input *input) {
     const double *y = checked_points(rt, input, "Y", input->y, input->m);
     const bool tree =
         input->dimension <= PDX_TREE_DIMENSION && (double)input->n * input->m >= TREE_FROM;
-    const pdx_cloud *rows = pdx_new_cloud(rt, x, input->n, input->dimension, tree);
-    return between(rt, input->metric, rows, pdx_new_cloud(rt, y, input->m, input->dimension, tree));
+    const bool products = input->dimension >= PRODUCTS_FROM && input->metric != PDX_CITYBLOCK &&
+                          PDX_MIN(input->n, input->m) >= PDX_PANEL;
+    const pdx_cloud *rows = pdx_new_cloud(rt, x, input->n, input->dimension, tree,
+                                          products ? origin_of(rt, input, x, y) : NULL);
+    return between(rt, input->metric, rows, pdx_cloud_like(rt, rows, y, input->m));
 }

@@ -155,6 +155,7 @@ typedef struct {
     double penalty_a, penalty_b; /* unbalanced: +inf keeps that marginal fixed */
     double moved_mass;           /* partial */
     pdx_reference reference;
+    int lazy; /* never store the distances between points, however dear they are to compute */
 } pdx_settings;
 
 /* The matrix exp(((v_j - C_ij) + u_i) alpha + s_i + t_j), evaluated in that order. Potentials u, v

@@ -75,6 +75,14 @@ typedef struct {
 #define PDX_PANEL 16
 #define PDX_DISTANCE_ROWS 4
 
+/* A panel, or one point of it, and the squared lengths of its points. */
+typedef struct {
+    const double *points, *squares;
+} pdx_panel;
+
+/* |x|^2 + |y|^2 - 2 x.y is trusted down to this share of its first two terms. */
+#define PDX_TRUSTED_SHARE 0x1p-5
+
 typedef struct {
     /* Distances from 1 or PDX_DISTANCE_ROWS points x[r] to all the points of `panels` whole panels,
      * into out + r stride. Cosine takes unit vectors, and is half their squared distance. */
@@ -82,6 +90,15 @@ typedef struct {
                  const double *y, int32_t panels, double *out, int64_t stride);
     /* The same bits for one pair of plain points. */
     double (*pair)(pdx_metric metric, int32_t dimension, const double *x, const double *y);
+
+    /* These three are not for cityblock. The first gives all the distances between two panels, by
+     * inner products, with -1 for a pair too close to trust. It returns whether there is none. */
+    bool (*block)(pdx_metric metric, int32_t dimension, pdx_panel x, pdx_panel y, double *out,
+                  int64_t stride);
+    /* The same bits for the first point of each. */
+    double (*block_entry)(pdx_metric metric, int32_t dimension, pdx_panel x, pdx_panel y);
+    /* As `pair`, but summed in an order that is faster in many dimensions. */
+    double (*close_pair)(pdx_metric metric, int32_t dimension, const double *x, const double *y);
 } pdx_distance_kernels;
 
 /* One axis of a separable Gibbs matrix: `from` x `to` tables of the cost, and of exp(-alpha cost).

@@ -39,6 +39,35 @@ static void check_tile(pdx_metric metric, int dimension, int rows, int panels, d
     free(y), free(x), free(packed), free(out), free(starts);
 }
 
+/* Pair k is a distance of about 2^-k apart, so the first are trusted and the last are not. */
+static void check_block(pdx_metric metric, int dimension) {
+    const pdx_distance_kernels *kernels = &pdx_current_kernels()->distance;
+    const int size = PDX_PANEL * dimension;
+    double *x = uniform_doubles(2 * size, -1, 1), *y = x + size,
+           *packed = EXACTLY(double, 2 * size);
+    double squares[2 * PDX_PANEL] = {0}, out[PDX_PANEL * PDX_PANEL];
+    for (int k = 0; k < size; k++) y[k] = x[k] + ldexp(y[k], -(k / dimension));
+    for (int k = 0; k < 2 * size; k++) {
+        packed[k / size * size + k % dimension * PDX_PANEL + k % size / dimension] = x[k];
+        squares[k / dimension] += x[k] * x[k];
+    }
+    CHECK(!kernels->block(metric, dimension, (pdx_panel){packed, squares},
+                          (pdx_panel){packed + size, squares + PDX_PANEL}, out, PDX_PANEL));
+    for (int i = 0; i < PDX_PANEL; i++)
+        for (int j = 0; j < PDX_PANEL; j++) {
+            const double found = out[i * PDX_PANEL + j], *p = x + i * dimension,
+                         *q = y + j * dimension;
+            const long double expected = distance(metric, dimension, p, q);
+            CHECK(found ==
+                  kernels->block_entry(metric, dimension, (pdx_panel){packed + i, squares + i},
+                                       (pdx_panel){packed + size + j, squares + PDX_PANEL + j}));
+            CHECK(i == j || found >= 0);
+            if (found != -1) CHECK_CLOSE(found, expected, 6e-14L * expected);
+            CHECK_CLOSE(kernels->close_pair(metric, dimension, p, q), expected, 2e-15L * expected);
+        }
+    free(x), free(packed);
+}
+
 int main(void) {
     FOR_EACH_ISA {
         for (int metric = PDX_SQEUCLIDEAN; metric <= PDX_COSINE; metric++)
@@ -46,6 +75,9 @@ int main(void) {
                 for (int k = 0; k < 4; k++)
                     check_tile((pdx_metric)metric, dimension, k % 2 ? PDX_DISTANCE_ROWS : 1,
                                1 + dimension % 3, k / 2 * 1e9);
+        for (int dimension = 24; dimension < 200; dimension += 5)
+            check_block((pdx_metric[]){PDX_SQEUCLIDEAN, PDX_EUCLIDEAN, PDX_COSINE}[dimension % 3],
+                        dimension);
     }
     return 0;
 }

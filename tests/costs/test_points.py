@@ -1,11 +1,13 @@
 """Point clouds against their distance matrix. From about 320 points a side, a tree prunes pairs."""
 
+import math
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 
-from pot_dualex import Points, transport
+from pot_dualex import Points, emd2_lazy, transport
 from tests.costs.checks import check_approximate, check_entropic, check_exact
 from tests.problems import random_weights
 
@@ -38,7 +40,7 @@ def test_every_metric_and_dimension(metric, dimension):
     check_exact(*problem(*gaussians(347, 310, dimension), metric, seed=dimension))
 
 
-@pytest.mark.parametrize("dimension", [2, 19])
+@pytest.mark.parametrize("dimension", [2, 19, 27])
 @pytest.mark.parametrize("metric", METRICS)
 def test_every_instruction_set(metric, dimension, isa):
     check_exact(*problem(*gaussians(321, 333, dimension), metric))
@@ -135,3 +137,32 @@ def test_the_points_are_copied():
 def test_distances_that_could_overflow_are_refused():
     with pytest.raises(OverflowError, match="point 1 of Y is beyond"):
         transport(None, None, Points([0, 1], [0, 1e200]))
+
+
+@pytest.mark.parametrize("dimension", [25, 200])
+@pytest.mark.parametrize("spread", [0, 1e-9, 1e-3, 0.1, 1])
+def test_inner_products_keep_the_digits_of_close_points(spread, dimension):
+    """Three clusters far from the origin, in which each point has a partner close by."""
+    rng = np.random.default_rng(0)
+    X = rng.normal(rng.choice(rng.normal(1e3, 10, (3, dimension)), 90))
+    Y = rng.normal(X, spread)
+    expected = math.fsum(((X - Y) ** 2).ravel()) / 90
+    solution = transport(None, None, Points(X, Y))
+    assert solution.status == "optimal"
+    assert solution.value == pytest.approx(expected, rel=1e-14, abs=0)
+
+
+def test_whole_coordinates_give_whole_distances():
+    X, Y = np.random.default_rng(1).integers(256, size=(2, 64, 100))
+    assert transport(np.ones(64), np.ones(64), Points(X, Y)).value % 1 == 0
+
+
+@pytest.mark.parametrize("metric", TRANSLATION_INVARIANT)
+def test_stored_and_lazy_distances_agree(metric):
+    a, b, cost, M = problem(*gaussians(450, 430, 40), metric)
+    a[::9] = 0
+    a /= a.sum()
+    stored = check_exact(a, b, cost, M)
+    lazy = emd2_lazy(cost.X, cost.Y, a, b, metric=metric, return_matrix=False)
+    assert lazy == pytest.approx(stored.value, rel=1e-14)
+    check_entropic(a, b, cost, M, 0.05 * M.mean())

@@ -303,7 +303,7 @@ def emd2_lazy(
     """
     settings = _settings(
         numItermax, check_marginals, method, eps, rtol, threads, time_limit, progress
-    )
+    ) | {"lazy": True}
     logged = log or return_matrix
     if library := recorder(a, b, X_a, X_b):
         solved = recorded.solve(library, a, b, Points(X_a, X_b, metric), settings, potentials_init)

@@ -18,7 +18,7 @@ from .._routing import HandOver, is_handing_over, stands_in
 def _solve(a: Array, b: Array, cost: CostData, max_iter: int, *start: Array | None) -> Outcome:
     if is_handing_over():
         raise HandOver("a call that is already POT's")
-    settings: Settings = {}
+    settings: Settings = {"lazy": True}
     add_pivot_cap(settings, max_iter)
     return solve_exact(read_problem(a, b, cost), settings, start)
 

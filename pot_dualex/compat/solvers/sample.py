@@ -226,6 +226,8 @@ def solve_sample(
             check_num_threads(n_threads)
         extras = eps, rtol, threads, time_limit, progress
         settings = read_settings(reg, max_iter, tol, verbose, grad, extras)
+        if lazy:
+            settings = settings | {"lazy": True}
         library = recorded.recorder(*arrays)
         solver = partial(_solve_recorded_clouds, library, reg, grad) if library else _solve_clouds
         solve = partial(
