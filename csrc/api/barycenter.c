@@ -152,8 +152,11 @@ static void solve_barycenter(pdx_runtime *rt, void *argument) {
 
 pdx_error pdx_solve_barycenter(const pdx_barycenter_problem *problem, const pdx_settings *settings,
                                pdx_result *result) {
-    const pdx_frame frame = {pdx_current_kernels(),
-                             .control = settings ? &settings->control : NULL};
-    return pdx_guard_results(frame, result, 1, solve_barycenter,
-                             &(barycenter_call){problem, settings, result});
+    pdx_workspace workspace = {.bytes = 0}; /* or each pass on a grid faults its scratch in anew */
+    const pdx_frame frame = {pdx_current_kernels(), .control = settings ? &settings->control : NULL,
+                             .workspace = &workspace};
+    const pdx_error error = pdx_guard_results(frame, result, 1, solve_barycenter,
+                                              &(barycenter_call){problem, settings, result});
+    pdx_empty_workspace(&workspace);
+    return error;
 }

@@ -27,6 +27,9 @@ static inline double pdx_square_weight(const pdx_product *product, int64_t i, do
 
 /* Dense rows go through the kernels this many at a time. */
 #define PDX_PRODUCT_ROWS 4
+/* And this many, which stay in the cache, when up to so many products share them. */
+#define PDX_SHARED_ROWS 12
+#define PDX_SHARED_PRODUCTS 4
 
 typedef struct {
     /* `rows` rows of `count` entries, `stride` apart. */
@@ -34,6 +37,9 @@ typedef struct {
                    const pdx_product *product);
     void (*doubles)(const double *k, int64_t stride, int32_t rows, int32_t count,
                     const pdx_product *product);
+    /* The same for 2 to PDX_SHARED_PRODUCTS products, which have sums and no squares. */
+    void (*shared)(const double *k, int64_t stride, int32_t rows, int32_t count,
+                   const pdx_product *products, int together);
     /* Row i is entries start[i]..start[i + 1]. */
     void (*listed)(const int64_t *start, const int32_t *columns, const double *k, int32_t rows,
                    const pdx_product *product);

@@ -144,4 +144,4 @@ KERNEL void add_squares(double weight, const double *k, int32_t count, double *s
 }
 
 #define SCALING_KERNELS                                                                            \
-    { product_floats, product_doubles, product_listed, priced_dot, add_squares }
+    { product_floats, product_doubles, shared_products, product_listed, priced_dot, add_squares }

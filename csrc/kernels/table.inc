@@ -9,6 +9,7 @@
 #include "kernels/axis_sum.inc"
 #include "kernels/relax.inc"
 #include "kernels/scaling.inc"
+#include "kernels/shared_products.inc"
 #include "kernels/adjoint.inc"
 #include "kernels/extragradient.inc"
 

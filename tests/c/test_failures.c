@@ -4,6 +4,7 @@
 #include <limits.h>
 #include <pthread.h>
 
+#include "barycenters.h"
 #include "problems.h"
 #include "runtime/runtime.h"
 
@@ -134,7 +135,7 @@ static void fail_allocations(library_call call, const sample *s, pdx_settings se
     CHECK(live == before);
     volatile double tiny = 1e-300;
     CHECK(tiny / 1e10 > 0); /* no way out left denormals flushed */
-    check_result(s, &settings, &expected);
+    (call == find_barycenter ? check_barycenter : check_result)(s, &settings, &expected);
     pdx_free_result(&expected);
 }
 
@@ -172,9 +173,15 @@ int main(int argc, char **argv) {
         fail_allocations(use_plan, &small, settings_for(ENTROPIC_WAY, 1), all ? LONG_MAX : 200);
         for (int way = 0; way < (kind == DENSE || all ? STAGED_WAYS : 1); way++)
             fail_allocations(solve, &large, settings_for(way, 2), all ? LONG_MAX : 12);
+        for (int k = 0; k < COUNT_OF(barycenter_regs); k++)
+            fail_allocations(find_barycenter, &small, barycenter_settings(k, 1),
+                             all ? LONG_MAX : 60);
         if (kind == DENSE) refuse_threads(&large);
         free_sample(&small);
         free_sample(&large);
     }
+    sample grid = new_large_grid();
+    fail_allocations(find_barycenter, &grid, barycenter_settings(0, 2), all ? LONG_MAX : 24);
+    free_sample(&grid);
     return 0;
 }

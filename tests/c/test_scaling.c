@@ -74,8 +74,37 @@ static void check_product(form stored, int rows, int count, bool divide, bool sq
     free(k), free(x), free(weights), free(dots), free(sums), free(squares);
 }
 
+/* Products that share their reads give what each gives alone. */
+static void check_shared(int rows, int count, int together) {
+    const pdx_scaling_kernels *scaling = &pdx_current_kernels()->scaling;
+    const int stride = count + 3;
+    double *k = uniform_doubles(rows ? (rows - 1) * stride + count : 0, 0, 1);
+    pdx_product products[PDX_SHARED_PRODUCTS];
+    for (int p = 0; p < together; p++)
+        products[p] =
+            (pdx_product){uniform_doubles(count, 0.1, 2), uniform_doubles(rows, 0.1, 2),
+                          EXACTLY(double, rows), EXACTLY(double, count), .divide = p != 1};
+    scaling->shared(k, stride, rows, count, products, together);
+    for (int p = 0; p < together; p++) {
+        double dots[TALLEST], sums[LONGEST] = {0};
+        pdx_product alone = products[p];
+        alone.dots = dots, alone.sums = sums;
+        scaling->doubles(k, stride, rows, count, &alone);
+        for (int i = 0; i < rows; i++)
+            CHECK_CLOSE(products[p].dots[i], dots[i], TOLERANCE * dots[i]);
+        for (int j = 0; j < count; j++)
+            CHECK_CLOSE(products[p].sums[j], sums[j], TOLERANCE * sums[j]);
+        free((void *)alone.x), free((void *)alone.weights);
+        free(products[p].dots), free(products[p].sums);
+    }
+    free(k);
+}
+
 int main(void) {
     FOR_EACH_ISA {
+        for (int together = 2; together <= PDX_SHARED_PRODUCTS; together++)
+            for (int rows = 0; rows <= TALLEST; rows++)
+                for (int count = 0; count <= LONGEST; count++) check_shared(rows, count, together);
         for (form stored = FLOATS; stored <= LISTED; stored++)
             for (int rows = 0; rows <= TALLEST; rows++)
                 for (int count = 0; count <= LONGEST; count++) {

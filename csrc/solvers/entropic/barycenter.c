@@ -17,6 +17,7 @@
 
 #include "linalg/lbfgs.h"
 #include "linalg/line_search.h"
+#include "solvers/entropic/barycenter_coarse.h"
 #include "solvers/entropic/barycenter_newton.h"
 #include "solvers/entropic/feasibility.h"
 #include "solvers/entropic/iterate.h"
@@ -283,19 +284,26 @@ static void extrapolate(ascent *state, double onward) {
     remove_mean(state, v);
 }
 
-/* Lowers reg by stages, each solved only as well as the next one needs, and `loosest` at worst.
- * Returns the error of a stage that got stuck, if a tighter start could help it, and else zero. */
-static double anneal(ascent *state, double loosest, double *q) {
+/* A reg at which any start will do. */
+static double warm_level(const ascent *state) {
+    const pdx_range range = state->problem->range;
+    double level = state->run->settings.reg;
+    while (range.most - range.least > FIRST_SHARPNESS * level) level *= COOLING;
+    return level;
+}
+
+/* Lowers reg by stages from `level`, each solved only as well as the next one needs, and `loosest`
+ * at worst. Returns the error of a stage that got stuck, if a tighter start could help it, and else
+ * zero. */
+static double anneal(ascent *state, double level, double loosest, double *q) {
     const double reg = state->run->settings.reg, tol = state->run->settings.tol;
     const double width = state->problem->range.most - state->problem->range.least;
     const double tightest = fmax(tol, PDX_ROUNDING);
-    double level = reg, earlier_level = INFINITY;
-    while (width > FIRST_SHARPNESS * level) level *= COOLING;
-    for (;;) {
+    for (double earlier_level = INFINITY;;) {
         const double needed = GOAL_PER_LEVEL * level / width;
         const double goal = level > reg ? fmax(fmin(needed, loosest), tightest) : tol;
         const int64_t before = state->run->log.iterations;
-        const bool last_try = isinf(earlier_level) || loosest <= tightest;
+        const bool last_try = level >= warm_level(state) || loosest <= tightest;
         const stage_end end = run_stage(state, level, goal, last_try, q);
         if (end == STUCK && !last_try && state->error > tightest) {
             extrapolate(state, 0);
@@ -319,9 +327,15 @@ static double anneal(ascent *state, double loosest, double *q) {
 /* A little mass that the early stages left astray may have to cross the cost's whole range, which
  * at a small reg takes countless steps. It is quicker to begin again, and leave less astray. */
 static void climb(ascent *state, double *q) {
-    double loosest = INFINITY, stuck_at;
-    while ((stuck_at = anneal(state, loosest, q)) > 0)
+    double level = pdx_coarse_barycenter(state->run, state->problem, state->v);
+    remove_mean(state, state->v);
+    if (level > 0) pdx_enter_stage(state->run, "coarse");
+    pdx_enter_stage(state->run, "lbfgs");
+    for (double loosest = INFINITY;; level = 0) {
+        const double stuck_at = anneal(state, level > 0 ? level : warm_level(state), loosest, q);
+        if (stuck_at == 0) return;
         loosest = TIGHTENING * fmin(loosest, stuck_at);
+    }
 }
 
 pdx_barycenter_answer pdx_find_barycenter(pdx_run *run, const pdx_barycenter_instance *problem) {
@@ -339,12 +353,12 @@ pdx_barycenter_answer pdx_find_barycenter(pdx_run *run, const pdx_barycenter_ins
     state.by_column = PDX_NEW(rt, double, m);
 
     double *q = PDX_NEW(rt, double, m);
-    pdx_enter_stage(run, "lbfgs");
     climb(&state, q);
 
     pdx_barycenter_answer answer = {q, state.trial.dots, state.v, state.here.columns, 0};
     pdx_plans_potentials(&state.plans, &state.here, answer.u, answer.v);
     for (int32_t k = 0; k < problem->count; k++)
         answer.unseen += problem->weights[k] * pdx_plan_loss(&state.plans, &state.here, k);
+    for (int32_t k = 0; k < problem->count; k++) pdx_operator_discard(state.plans.kernels[k].op);
     return answer;
 }

@@ -30,20 +30,38 @@ static pdx_product share_of(const stored_pass *pass, int chunk, int k) {
     return product;
 }
 
-static void apply_rows(const pdx_operator *op, int64_t first, int32_t rows, pdx_product product) {
+static bool can_share_registers(const stored_pass *pass, int k) {
+    return k < pass->count && pass->op->form == PDX_DOUBLES && pass->products[k].sums &&
+           !pass->products[k].squares;
+}
+
+/* Applies some rows to product k, and to as many after it as can join in. Returns how many. */
+static int apply_rows(const stored_pass *pass, int chunk, int k, int64_t first, int32_t rows) {
+    const pdx_operator *op = pass->op;
     const pdx_scaling_kernels *scaling = &op->rt->kernels->scaling;
     const int64_t stride = op->stride;
     const int32_t m = op->cost->m;
-    product.weights += first;
-    product.dots += first;
-    if (product.pooled) product.pooled += first;
+    pdx_product group[PDX_SHARED_PRODUCTS];
+    int together = 0;
+    do {
+        pdx_product *product = &group[together];
+        *product = share_of(pass, chunk, k + together);
+        product->weights += first;
+        product->dots += first;
+        if (product->pooled) product->pooled += first;
+    } while (++together < PDX_SHARED_PRODUCTS && can_share_registers(pass, k) &&
+             can_share_registers(pass, k + together));
     if (op->form == PDX_LISTED)
         scaling->listed(op->listed.start + first, op->listed.columns, op->listed.values, rows,
-                        &product);
+                        group);
     else if (op->form == PDX_FLOATS)
-        scaling->floats((const float *)op->dense + first * stride, stride, rows, m, &product);
+        scaling->floats((const float *)op->dense + first * stride, stride, rows, m, group);
+    else if (together == 1)
+        scaling->doubles((const double *)op->dense + first * stride, stride, rows, m, group);
     else
-        scaling->doubles((const double *)op->dense + first * stride, stride, rows, m, &product);
+        scaling->shared((const double *)op->dense + first * stride, stride, rows, m, group,
+                        together);
+    return together;
 }
 
 static int64_t chunk_start(const stored_pass *pass, int chunk) {
@@ -57,17 +75,15 @@ static void apply_chunk(void *context, int chunk, int worker) {
     const int64_t end = chunk_start(pass, chunk + 1);
     const int64_t cached = (int64_t)(SHARED_ENTRIES * (double)op->cost->n / op->work);
     const int64_t height =
-        pass->count == 1 ? end : (cached / PDX_PRODUCT_ROWS + 2) * PDX_PRODUCT_ROWS;
+        pass->count == 1 ? end : (cached / PDX_SHARED_ROWS + 1) * PDX_SHARED_ROWS;
     for (int k = 0; k < pass->count; k++) {
         const pdx_product product = share_of(pass, chunk, k);
         pdx_clear_sums(&product, op->cost->m);
     }
     const uint64_t mode = pdx_flush_denormals();
     for (int64_t first = chunk_start(pass, chunk); first < end; first += height) {
-        for (int k = 0; k < pass->count; k++) {
-            const pdx_product product = share_of(pass, chunk, k);
-            apply_rows(op, first, (int32_t)PDX_MIN(height, end - first), product);
-        }
+        for (int k = 0; k < pass->count;)
+            k += apply_rows(pass, chunk, k, first, (int32_t)PDX_MIN(height, end - first));
     }
     pdx_restore_denormals(mode);
     (void)worker;
