@@ -5,18 +5,13 @@
 
 #define PDX_TABLE_PAD 32
 
-/* A row's best column, and by how much the second best is worse. */
-typedef struct {
-    int32_t column;
-    float margin;
-} pdx_bid;
-
 /* The plan x_i kernel_ij y_j, and its weights. Padding is zero in b, and so in y. */
 typedef struct {
     float *kernel;
     int32_t n, padded;
     const float *a, *b;
     float *x, *y;
+    float *dual; /* by column: the product of the recent moves of y, the older ones fading */
     float *sums; /* scratch, by column */
 } pdx_soft_plan;
 
@@ -32,8 +27,6 @@ typedef struct {
     /* Writes (c_j - v_j - u) scale, and +inf to the padding. */
     void (*narrow)(const double *c, const double *v, double u, double scale, int32_t count,
                    float *out);
-    /* By c_j + price_j, of which at least one is finite. Here c is padded too. */
-    pdx_bid (*bid)(const float *c, const float *price, int32_t count);
     /* A j with the least c_j - v_j; -1 if that is infinite. */
     int32_t (*least)(const double *c, const double *v, int32_t count);
     /* out_j = min rows[i][j] - u[i], over the `height` listed i. */
@@ -44,6 +37,7 @@ typedef struct {
     /* Makes the kernel exp(-kernel) at `first`, and else the square of plan / (a b), which is the
      * same at half the temperature. Then x = a and y = b. */
     void (*cool)(const pdx_soft_plan *plan, bool first);
-    /* A step of Sinkhorn's iteration on x, then on y. Each goes on by a share of its move. */
-    void (*sweep)(const pdx_soft_plan *plan, float overshoot);
+    /* Fits x to the rows' weights. The factor that would fit y then joins the dual, of which `keep`
+     * is kept, and y moves by both. */
+    void (*extrapolate)(const pdx_soft_plan *plan, float keep);
 } pdx_small_kernels;

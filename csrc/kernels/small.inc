@@ -2,7 +2,7 @@
  * group was best, so that the loop carries one short chain of dependent operations. */
 
 #define GROUP 16
-#define BAND 8             /* rows that a sweep takes together */
+#define BAND 8             /* rows that a step takes together */
 #define LARGEST_SCALE 1e9f /* no product of four such overflows */
 #define TINY 1e-30f        /* stands for the padding's zeros in a divisor */
 
@@ -84,27 +84,6 @@ KERNEL void small_narrow(const double *c, const double *v, double u, double scal
     });
 }
 
-KERNEL pdx_bid small_bid(const float *c, const float *price, int32_t count) {
-    const vf infinity = vf_set(INFINITY);
-    vf best = infinity, second = infinity, where = vf_set(0), here = vf_set(0);
-    for (int64_t j = 0; j < count; j += 2 * VF) {
-        const vf x = vf_add(vf_load(c + j, VF, 0), vf_load(price + j, VF, 0));
-        const vf y = vf_add(vf_load(c + j + VF, VF, 0), vf_load(price + j + VF, VF, 0));
-        const vf low = vf_min(x, y);
-        second = vf_min(second, vf_min(vf_max(x, y), vf_max(low, best)));
-        where = vf_if_less(low, best, here, where);
-        best = vf_min(low, best);
-        here = vf_add(here, vf_set(2 * VF));
-    }
-    float starts[VF];
-    vf_store(starts, VF, where);
-    const float least = vf_least(best);
-    const unsigned lanes = vf_less(vf_set(least), best) ^ ((1u << VF) - 1);
-    const int32_t j = (int32_t)starts[__builtin_ctz(lanes)] + __builtin_ctz(lanes);
-    const float margin = vf_least(vf_if_less(vf_set(least), best, best, second)) - least;
-    return (pdx_bid){c[j] + price[j] > least ? j + VF : j, lanes & (lanes - 1) ? 0 : margin};
-}
-
 KERNEL int32_t small_least(const double *c, const double *v, int32_t count) {
     vd best = vd_set(INFINITY), where = vd_set(0), here = vd_set(0);
     FOR_LANES(count, GROUP, {
@@ -158,17 +137,18 @@ KERNEL int32_t small_greatest(const float *x, int32_t padded) {
     return first + __builtin_ctz(~below);
 }
 
-/* The scale that gives a line its weight, overshot by a share of the move. */
-VECTOR vf rescaled(vf scale, vf weight, vf sum, float overshoot) {
-    const vf exact =
-        vf_div(weight, vf_max(vf_min(sum, vf_set(LARGEST_SCALE)), vf_set(1 / LARGEST_SCALE)));
-    const vf ratio = vf_min(vf_max(vf_div(exact, scale), vf_set(0.5f)), vf_set(2));
-    return vf_mul(exact, vf_fma(ratio, vf_set(overshoot), vf_set(1 - overshoot)));
+/* The scale that gives a line its weight. */
+VECTOR vf fitting_scale(vf weight, vf sum) {
+    return vf_div(weight, vf_max(vf_min(sum, vf_set(LARGEST_SCALE)), vf_set(1 / LARGEST_SCALE)));
+}
+
+VECTOR vf within_factor(vf x, float factor) {
+    return vf_min(vf_max(x, vf_set(1 / factor)), vf_set(factor));
 }
 
 /* Scales `height` rows, a constant once inlined, and adds them to the sums while they are at hand.
  */
-VECTOR void scale_rows(const pdx_soft_plan *plan, int64_t top, int height, float overshoot) {
+VECTOR void scale_rows(const pdx_soft_plan *plan, int64_t top, int height) {
     const int64_t stride = plan->padded;
     const float *kernel = plan->kernel + top * stride, *y = plan->y;
     float *sums = plan->sums, *x = plan->x + top, dots[BAND] = {0};
@@ -180,8 +160,7 @@ VECTOR void scale_rows(const pdx_soft_plan *plan, int64_t top, int height, float
     for (int r = 0; r < height; r++) dots[r] = vf_sum(row[r]);
     for (int r = 0, live = height; live > 0; r += VF, live -= VF)
         vf_store(x + r, live,
-                 rescaled(vf_load(x + r, live, 1), vf_load(plan->a + top + r, live, 1),
-                          vf_load(dots + r, live, 1), overshoot));
+                 fitting_scale(vf_load(plan->a + top + r, live, 1), vf_load(dots + r, live, 1)));
     for (int r = 0; r < height; r++) row[r] = vf_set(x[r]);
     for (int64_t j = 0; j < stride; j += VF) {
         vf sum = vf_load(sums + j, VF, 0);
@@ -191,15 +170,19 @@ VECTOR void scale_rows(const pdx_soft_plan *plan, int64_t top, int height, float
     }
 }
 
-KERNEL void small_sweep(const pdx_soft_plan *plan, float overshoot) {
+KERNEL void small_extrapolate(const pdx_soft_plan *plan, float keep) {
     for (int64_t j = 0; j < plan->padded; j += VF) vf_store(plan->sums + j, VF, vf_set(0));
     int64_t i = 0;
-    for (; i + BAND <= plan->n; i += BAND) scale_rows(plan, i, BAND, overshoot);
-    for (; i < plan->n; i++) scale_rows(plan, i, 1, overshoot);
+    for (; i + BAND <= plan->n; i += BAND) scale_rows(plan, i, BAND);
+    for (; i < plan->n; i++) scale_rows(plan, i, 1);
     for (int64_t j = 0; j < plan->padded; j += VF) {
         const vf y = vf_max(vf_load(plan->y + j, VF, 0), vf_set(TINY));
         const vf b = vf_load(plan->b + j, VF, 0), sum = vf_load(plan->sums + j, VF, 0);
-        vf_store(plan->y + j, VF, rescaled(y, b, sum, overshoot));
+        const vf fit = fitting_scale(b, sum),
+                 kept = vf_fma(vf_load(plan->dual + j, VF, 0), vf_set(keep), vf_set(1 - keep));
+        const vf dual = within_factor(vf_mul(kept, vf_div(fit, y)), 2);
+        vf_store(plan->dual + j, VF, dual);
+        vf_store(plan->y + j, VF, vf_mul(fit, dual));
     }
 }
 
@@ -232,6 +215,6 @@ KERNEL void small_cool(const pdx_soft_plan *plan, bool first) {
 
 #define SMALL_KERNELS                                                                              \
     {                                                                                              \
-        small_reduce, small_first_within, small_nearest, small_narrow, small_bid, small_least,     \
-            small_envelope, small_greatest, small_cool, small_sweep                                \
+        small_reduce, small_first_within, small_nearest, small_narrow, small_least,                \
+            small_envelope, small_greatest, small_cool, small_extrapolate                          \
     }

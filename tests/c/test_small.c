@@ -58,23 +58,13 @@ static void check_nearest(const pdx_small_kernels *kernels, const double *c, dou
     free(label), free(before);
 }
 
-/* Raises the winner's price past the second best each time, so that every column gets its turn. */
-static void check_bids(const pdx_small_kernels *kernels, const double *c, const double *v,
-                       int count) {
-    float *narrow = EXACTLY(float, padded(count)), *price = EXACTLY(float, padded(count));
+static void check_narrow(const pdx_small_kernels *kernels, const double *c, const double *v,
+                         int count) {
+    float *narrow = EXACTLY(float, padded(count));
     kernels->narrow(c, v, 3, 0.5, count, narrow);
     for (int j = 0; j < padded(count); j++)
         CHECK((double)narrow[j] == (j < count ? (c[j] - v[j] - 3) / 2 : (double)INFINITY));
-    for (int round = 0; round < count; round++) {
-        const pdx_bid bid = kernels->bid(narrow, price, count);
-        CHECK(bid.column >= 0 && bid.column < count);
-        float second = INFINITY;
-        for (int j = 0; j < count; j++)
-            if (j != bid.column) second = fminf(second, narrow[j] + price[j]);
-        CHECK(bid.margin >= 0 && bid.margin == second - (narrow[bid.column] + price[bid.column]));
-        price[bid.column] += 1000;
-    }
-    free(narrow), free(price);
+    free(narrow);
 }
 
 static void check_extremes(const pdx_small_kernels *kernels, const double *c, const double *v,
@@ -105,16 +95,23 @@ static void check_envelope(const pdx_small_kernels *kernels, const double *c, co
 static void check_cooling(const pdx_small_kernels *kernels, int n, int m) {
     const int width = padded(m);
     float *cost = EXACTLY(float, n *width), *a = EXACTLY(float, n), *b = EXACTLY(float, width);
-    const pdx_soft_plan plan = {
-        EXACTLY(float, n *width), n, width, a, b, EXACTLY(float, n), EXACTLY(float, width),
-        EXACTLY(float, width)};
+    const pdx_soft_plan plan = {EXACTLY(float, n *width),
+                                n,
+                                width,
+                                a,
+                                b,
+                                EXACTLY(float, n),
+                                EXACTLY(float, width),
+                                EXACTLY(float, width),
+                                EXACTLY(float, width)};
     for (int i = 0; i < n; i++) a[i] = 1 / (float)n;
     for (int j = 0; j < width; j++) b[j] = j < m ? 2 * (float)(j + 1) / (float)(m * (m + 1)) : 0;
+    for (int j = 0; j < width; j++) plan.dual[j] = 1;
     for (int k = 0; k < n * width; k++)
         plan.kernel[k] = cost[k] = k % width < m ? (float)uniform(0, 1) : INFINITY;
     for (int stage = 0; stage < 2; stage++) {
         kernels->cool(&plan, stage == 0);
-        for (int sweep = 0; sweep < 20; sweep++) kernels->sweep(&plan, 0.25f);
+        for (int step = 0; step < 80; step++) kernels->extrapolate(&plan, 0.25f);
     }
     for (int i = 0; i < n; i++) {
         const float *row = plan.kernel + i * width, *c = cost + i * width;
@@ -128,6 +125,7 @@ static void check_cooling(const pdx_small_kernels *kernels, int n, int m) {
     }
     for (int j = 0; j < m; j++) CHECK(fabsf(plan.sums[j] * plan.y[j] / b[j] - 1) < 1e-4f);
     free(cost), free(a), free(b), free(plan.kernel), free(plan.x), free(plan.y), free(plan.sums);
+    free(plan.dual);
 }
 
 int main(void) {
@@ -140,7 +138,7 @@ int main(void) {
                 for (int j = 2; j < count; j += 5) c[j] = INFINITY;
                 check_reduce(kernels, c, v, count);
                 check_first_within(kernels, c, v, count);
-                check_bids(kernels, c, v, count);
+                check_narrow(kernels, c, v, count);
                 check_extremes(kernels, c, v, count);
                 check_envelope(kernels, c, v, count);
                 check_nearest(kernels, c, v, count, levels);

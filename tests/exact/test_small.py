@@ -67,12 +67,12 @@ def test_the_value_is_scipys(kind):
 
 
 @pytest.mark.parametrize("kind", ["clouds", "cityblock", "rounded", "forbidden", "barriers"])
-def test_the_certificate_holds_after_an_auction(kind):
+def test_the_certificate_holds_after_extrapolation(kind):
     M = COSTS[kind](np.random.default_rng(1), 70, 70)
     weights = np.full(70, 0.3)
     solution = transport(weights, weights, M)
     gap, size = check_certificate(solution, weights, weights, M, TOLERANCE)
-    assert solution.method == "auction+assignment" and gap <= TOLERANCE * size
+    assert solution.method == "dualex+assignment" and gap <= TOLERANCE * size
     assert size < 1e3 * solution.value
 
 
@@ -190,16 +190,16 @@ def test_the_dual_simplex_proves_its_answer(kind):
     a, b, M = weighted(np.random.default_rng(10), kind, "random", 40, 50)
     solution = transport(a, b, M)
     gap, size = check_certificate(solution, a, b, M, TOLERANCE)
-    assert solution.method == "scaling+dual_simplex" and gap <= TOLERANCE * size
+    assert solution.method == "dualex+dual_simplex" and gap <= TOLERANCE * size
 
 
-def test_good_potentials_need_no_scaling_and_poor_ones_do_no_harm():
+def test_good_potentials_need_no_extrapolation_and_poor_ones_do_no_harm():
     rng = np.random.default_rng(11)
     a, b, M = weighted(rng, "apart", "random", 90, 70)
     cold = transport(a, b, M)
     warm = transport(a, b, M, potentials_init=cold.potentials)
     poor = transport(a, b, M, potentials_init=(1e9 * rng.random(90), 1e9 * rng.random(70)))
-    assert (warm.method, poor.method) == ("dual_simplex", "scaling+dual_simplex")
+    assert (warm.method, poor.method) == ("dual_simplex", "dualex+dual_simplex")
     assert [warm.value, poor.value] == pytest.approx([cold.value] * 2, rel=1e-13)
 
 

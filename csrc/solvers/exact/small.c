@@ -4,10 +4,10 @@
 
 #include "plan/completion.h"
 #include "plan/list.h"
-#include "solvers/exact/auction.h"
 #include "solvers/exact/cooling.h"
 #include "solvers/exact/dual_simplex.h"
 #include "solvers/exact/guess.h"
+#include "solvers/exact/matching.h"
 
 /* Beyond these the general solver, which reads only a few pairs of each row, is as fast. */
 #define MOST_PAIRS 160000
@@ -16,7 +16,7 @@
 #define MOST_COPIES 4
 #define LEAST_ALLOWED 0.25 /* share of the pairs */
 
-/* An auction cannot pay for so few free rows, nor while searches stay this short. */
+/* Extrapolation cannot pay for so few free rows, nor while searches stay this short. */
 #define FEW_FREE_ROWS 8
 #define SHORT_SEARCH 8
 
@@ -25,7 +25,8 @@
 /* What a method has found. Its plan runs from the table's rows to its columns. */
 typedef struct {
     pdx_plan plan;
-    const char *approach, *finish; /* the stages' names; the first may be NULL */
+    bool extrapolated;
+    const char *finish; /* the last stage's name */
     int64_t iterations;
 } answer;
 
@@ -52,17 +53,11 @@ static bool limit_reached(pdx_run *run, pdx_table *table) {
     return pdx_limit_reached(run);
 }
 
-static bool hold_auction(pdx_run *run, pdx_matching *matching) {
-    pdx_table *table = matching->table;
-    const double unit = pdx_typical_reduced_cost(table);
-    if (unit == 0) return true;
-    const int64_t mark = pdx_mark(run->rt);
-    pdx_auction auction = pdx_open_auction(matching, unit);
-    while (!limit_reached(run, table) && pdx_auction_round(&auction)) continue;
-    pdx_close_auction(&auction);
-    pdx_release(run->rt, mark);
-    pdx_centre_on_zero(table->v, table->m);
-    return pdx_rematch(matching);
+/* Leaves u stale. */
+static bool extrapolate(pdx_table *table, bool rough, answer *found) {
+    if (!pdx_transform_twice(table)) return false;
+    found->extrapolated = pdx_cool_table(table, rough);
+    return true;
 }
 
 static bool match_rows(pdx_run *run, const pdx_table *table, int64_t most_searches, answer *found) {
@@ -71,13 +66,14 @@ static bool match_rows(pdx_run *run, const pdx_table *table, int64_t most_search
     for (int32_t i = 0; i < side; i++) rows[i] = table->rows[i / copies];
     pdx_table square = {run->rt, side, side, rows, table->b, table->b, table->u, table->v, 0};
     pdx_matching matching = pdx_new_matching(&square);
-    if (!pdx_rematch(&matching)) return false;
+    bool near = run->settings.method == PDX_DUALEX; /* whether extrapolation has had its turn */
+    if ((near && !extrapolate(&square, true, found)) || !pdx_rematch(&matching)) return false;
 
     int64_t patience = side / 4; /* in scans */
     while (!limit_reached(run, &square) && matching.free_count > 0) {
-        if (patience < 0 && !found->approach && matching.free_count > FEW_FREE_ROWS) {
-            found->approach = "auction";
-            if (!hold_auction(run, &matching)) return false;
+        if (patience < 0 && !near && matching.free_count > FEW_FREE_ROWS) {
+            near = true;
+            if (!extrapolate(&square, true, found) || !pdx_rematch(&matching)) return false;
         } else {
             if (found->iterations++ == most_searches || !pdx_augment(&matching)) return false;
             patience += SHORT_SEARCH - square.scans;
@@ -93,20 +89,17 @@ static bool match_rows(pdx_run *run, const pdx_table *table, int64_t most_search
 static bool pivot_rows(pdx_run *run, pdx_table *table, int64_t most_pivots, answer *found) {
     const int32_t n = table->n, m = table->m;
     found->finish = "dual_simplex";
-    if (!pdx_transform_twice(table)) return false;
-    /* The caller's potentials may need no scaling, nor may a distribution against itself. */
-    if (run->settings.v || (n == m && !memcmp(table->a, table->b, (size_t)n * sizeof *table->a))) {
+    /* The caller's potentials may be near already, as are zeros for a distribution and itself. */
+    const bool same = n == m && !memcmp(table->a, table->b, (size_t)n * sizeof *table->a);
+    if (run->settings.method == PDX_AUTO && (run->settings.v || same)) {
+        if (!pdx_transform_twice(table)) return false;
         found->iterations = pdx_run_dual_simplex(table, PDX_MIN(most_pivots, 2 * n), &found->plan);
         if (found->iterations >= 0) return true;
-        memset(table->v, 0, (size_t)m * sizeof *table->v);
-        if (!pdx_transform_twice(table)) return false;
     }
-    const double unit = pdx_typical_reduced_cost(table);
-    if (unit > 0 && !limit_reached(run, table)) {
-        found->approach = "scaling";
-        pdx_cool_table(table, unit);
-    }
-    if (limit_reached(run, table)) return false;
+    memset(table->v, 0, (size_t)m * sizeof *table->v);
+    if (limit_reached(run, table) || !extrapolate(table, false, found) || limit_reached(run, table))
+        return false;
+    pdx_transform_rows(table);
     found->iterations = pdx_run_dual_simplex(table, most_pivots, &found->plan);
     return found->iterations >= 0;
 }
@@ -164,7 +157,7 @@ static bool solve(pdx_run *run, bool assignment) {
     best->last_pass.transform =
         (pdx_transform){tall ? NULL : cost, pdx_outlast(rt, table.u), table.v};
     run->log.iterations += found.iterations;
-    if (found.approach) pdx_enter_stage(run, found.approach);
+    if (found.extrapolated) pdx_enter_stage(run, "dualex");
     pdx_enter_stage(run, found.finish);
     return true;
 }
@@ -172,7 +165,10 @@ static bool solve(pdx_run *run, bool assignment) {
 bool pdx_solve_small(pdx_run *run) {
     const pdx_instance *problem = &run->problem;
     const double pairs = (double)problem->n * problem->m;
-    if (run->settings.method != PDX_AUTO || problem->n + problem->m > MOST_LINES ||
+    const bool serves = run->settings.method == PDX_AUTO ||
+                        (run->settings.method == PDX_DUALEX && pdx_wants_exact(run) &&
+                         !isfinite(run->settings.max_passes));
+    if (!serves || problem->n + problem->m > MOST_LINES ||
         problem->cost->entries < LEAST_ALLOWED * pairs)
         return false;
     const bool assignment = is_assignment(problem);

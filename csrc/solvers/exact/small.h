@@ -1,8 +1,8 @@
 /* While a cost fits the cache, reading whole rows is cheaper than choosing candidates.
  *
- * A pass in float32 brings the potentials near, and a method that keeps them feasible finishes in
- * float64. With equal weights these are an auction and shortest augmenting paths, since some
- * optimal plan is then a matching; with any others, scaling and the dual simplex. */
+ * Dual extrapolation brings the potentials near, and a method that keeps them feasible finishes:
+ * shortest augmenting paths if the weights are equal, since some optimal plan is then a matching,
+ * and else the dual simplex. */
 #ifndef PDX_SMALL_H
 #define PDX_SMALL_H
 

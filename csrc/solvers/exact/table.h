@@ -28,10 +28,4 @@ bool pdx_transform_twice(pdx_table *table);
 /* Makes u the c-transform of v. */
 void pdx_transform_rows(pdx_table *table);
 
-/* The size of the reduced costs, leaving out ties and barriers; zero if nearly all pairs tie. */
-double pdx_typical_reduced_cost(const pdx_table *table);
-
-/* The reduced costs over `unit`, in float32 rows that are padded with +inf. */
-void pdx_narrow_table(pdx_table *table, double unit, float *out);
-
 #endif
