@@ -1,16 +1,23 @@
-"""Exact ``emd2`` beside POT on problems that are hard for one method or another."""
+"""Exact solves that are hard for one method or another, each beside its best peer.
 
+Name any of ``matrices``, ``cityblock``, ``squared`` and ``points`` to run only those.
+"""
+
+import sys
 from functools import partial
+from itertools import product
 
 import numpy as np
+from scipy.ndimage import gaussian_filter, zoom
 from scipy.spatial.distance import cdist
 
 import pot_dualex
 
-from .harness import UNCAPPED, best_of, print_hardware, print_table, ratio_to, time_capped
+from .harness import UNCAPPED, best_of, print_hardware, publish, ratio_to, time_capped, time_once
+from .instances import photograph_weights
 
 N = 1500
-PATIENCE = 10  # seconds for POT
+PATIENCE = 2  # seconds for a peer
 
 
 def _weights(rng, count):
@@ -81,19 +88,106 @@ CLIFFS |= {
 }
 
 
-def main():
+def matrices():
     import ot
 
-    print_hardware()
     rows = []
     for name, make in CLIFFS.items():
         problem = make()
-        ours = best_of(partial(pot_dualex.emd2, *problem), repeats=3)
+        ours = best_of(partial(pot_dualex.emd2, *problem), repeats=2)
         theirs = time_capped(partial(ot.emd2, *problem, numItermax=UNCAPPED), PATIENCE)
         same = "n/a" if theirs.capped else np.isclose(theirs.result, ours.result, 1e-9, 1e-15)
         rows.append((name, 1e3 * ours.seconds, ratio_to(theirs, ours), same))
-    print_table(("Problem", "Ours, ms", "Ratio to POT", "Same value"), rows)
+    publish("cliffs", ("Problem", "Ours, ms", "Ratio", "Same value"), rows)
+
+
+def _photographs(side):
+    if side <= 512:
+        return [weights.reshape(side, side) for weights in photograph_weights(side)]
+    return [zoom(image, side / 512, order=1) for image in _photographs(512)]
+
+
+def _fields(side):
+    noise = np.random.default_rng(0).normal(size=(2, side, side))
+    smooth = gaussian_filter(noise, (0, side / 16, side / 16))
+    return np.exp(smooth / smooth.std())
+
+
+IMAGES = {
+    "photographs": _photographs,
+    "smooth fields": _fields,
+    "white noise": lambda side: np.random.default_rng(0).random((2, side, side)),
+}
+
+
+def _on_grid(name, side, metric):
+    """Two images of unit mass, and the timed solve."""
+    a, b = (image / image.sum() for image in IMAGES[name](side))
+    ours = best_of(partial(pot_dualex.transport, a, b, pot_dualex.Grid(a.shape, metric)), 3, 0.5)
+    assert ours.result.status == "optimal"
+    return a, b, ours
+
+
+def _lemon_on_neighbours(a, b):
+    """LEMON's network simplex, on integers. It gives a flow, and no plan."""
+    from pylmcf.pylmcf_cpp import lmcf
+
+    mass, cells = 2**40, np.arange(a.size).reshape(a.shape)
+    supply = np.diff(np.rint(np.r_[0, (a - b).cumsum()] * mass).astype(int))
+    ends = np.r_[cells[1:].flat, cells[:, 1:].flat], np.r_[cells[:-1].flat, cells[:, :-1].flat]
+    tails, heads = np.concatenate(ends), np.concatenate(ends[::-1])
+    arguments = supply, tails, heads, np.full_like(tails, mass), np.ones_like(tails)
+    return lambda: lmcf(*arguments).sum() / mass
+
+
+def cityblock():
+    rows = []
+    for side, name in product((64, 128, 256), IMAGES):
+        a, b, ours = _on_grid(name, side, "cityblock")
+        theirs = time_once(_lemon_on_neighbours(a, b))
+        np.testing.assert_allclose(theirs.result, ours.result.value, rtol=1e-6)
+        rows.append((name, side, 1e3 * theirs.seconds, 1e3 * ours.seconds, ratio_to(theirs, ours)))
+    publish("cliffs-cityblock", ("Images", "Side", "LEMON, ms", "Ours, ms", "Ratio"), rows)
+
+
+def squared():
+    sides = 128, 256, 512, 1024
+    rows = [
+        (name, *(_on_grid(name, side, "sqeuclidean")[2].seconds for side in sides))
+        for name in IMAGES
+    ]
+    publish("cliffs-squared", ("Images", *(f"Side {side}, s" for side in sides)), rows)
+
+
+def _cosine_by_hand(x, y):
+    x, y = (z / np.linalg.norm(z, axis=1, keepdims=True) for z in (x, y))
+    M = x @ -y.T
+    M += 1
+    return pot_dualex.emd2([], [], M)
+
+
+def _cosine_by_points(x, y):
+    return pot_dualex.transport(None, None, pot_dualex.Points(x, y, "cosine")).value
+
+
+def points():
+    """Embeddings near 20 topics, against a NumPy product and then our ``emd2``."""
+    rng, rows = np.random.default_rng(0), []
+    for n, dimension in (300, 512), (2000, 64), (2000, 512), (8000, 512):
+        clouds = rng.normal(rng.choice(rng.normal(size=(20, dimension)), (2, n)))
+        theirs, ours = (
+            best_of(partial(route, *clouds), 5, 2.5)
+            for route in (_cosine_by_hand, _cosine_by_points)
+        )
+        np.testing.assert_allclose(ours.result, theirs.result, rtol=1e-12)
+        rows.append(
+            (n, dimension, 1e3 * theirs.seconds, 1e3 * ours.seconds, ratio_to(theirs, ours))
+        )
+    publish("cliffs-points", ("Points", "Dimensions", "By hand, ms", "Ours, ms", "Ratio"), rows)
 
 
 if __name__ == "__main__":
-    main()
+    print_hardware()
+    for part in matrices, cityblock, squared, points:
+        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            part()

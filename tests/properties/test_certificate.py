@@ -118,7 +118,8 @@ FORMS = ("float64", "float32", "sparse", "points", "grid")
     ("stage", "n", "form", "shape"),
     [
         *(("assignment", 60, form, {"even": True}) for form in ("float64", "float32", "points")),
-        ("auction", 300, "float64", {"even": True}),
+        ("dualex+assignment", 300, "float64", {"even": True}),
+        *(("dual_simplex", 100, form, {}) for form in FORMS if form != "sparse"),
         *(("sort", 500, form, {"dimension": 1}) for form in ("points", "grid")),
         *(("coarse", 900, form, {}) for form in FORMS if form != "sparse"),
         *(("simplex", 600, form, {}) for form in FORMS),
