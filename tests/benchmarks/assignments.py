@@ -1,4 +1,4 @@
-"""Square problems with equal weights: ``emd2``, with duals and a proof, beside SciPy's assignment."""
+"""Equal weights: ``emd2``, with duals and a proof, beside SciPy's assignment solver."""
 
 from functools import partial
 
