@@ -3,7 +3,6 @@
 
 #include <string.h>
 
-#include "solvers/dualex/dualex.h"
 #include "solvers/dualex/published.h"
 #include "solvers/entropic/entropic.h"
 #include "solvers/exact/exact.h"
@@ -47,28 +46,20 @@ static void solve_first_order(pdx_run *run) {
     }
 }
 
-static void solve_restarted(pdx_run *run) {
-    double *v = PDX_NEW(run->rt, double, run->problem.m);
-    pdx_enter_stage(run, "dualex");
-    if (!pdx_approach_dualex(run, v)) pdx_solve_exact_from(run, v);
-}
-
 void pdx_solve_one(pdx_runtime *rt, const pdx_problem *problem, const pdx_settings *settings,
                    bool figures_only, pdx_result *result) {
     if (!problem || !settings)
         pdx_fail(rt, PDX_ERROR_ARGUMENT, "problem and settings must not be NULL");
     const pdx_method method = settings->method;
     const bool entropic = settings->reg > 0;
-    const bool exact = !entropic && (method == PDX_AUTO || method == PDX_SIMPLEX);
+    const bool exact = !entropic && method <= PDX_DUALEX;
     pdx_translation translation;
-    pdx_run run = pdx_import(rt, problem, settings, exact || method == PDX_DUALEX, &translation);
+    pdx_run run = pdx_import(rt, problem, settings, exact, &translation);
     /* A NaN is an error even in a line of no weight. Without reg the certificate reads them all. */
     if (entropic && !figures_only && run.problem.cost != translation.whole.cost)
         pdx_survey(rt, translation.whole.cost);
     if (exact)
         pdx_solve_exact(&run);
-    else if (method == PDX_DUALEX)
-        solve_restarted(&run);
     else if (entropic && method != PDX_APDAGD && method != PDX_APDAMD)
         pdx_solve_entropic(&run);
     else

@@ -151,8 +151,8 @@ static int64_t pick_from_transpose(pdx_runtime *rt, const select_pass *pass, con
     double *u = PDX_COPY(rt, double, selection->u ? selection->u : pass->least, cost->n);
     for (int32_t i = 0; i < cost->n; i++)
         if (pass->picked[i] == 0) u[i] = -INFINITY;
-    const pdx_selection flipped = {u, selection->u ? selection->v : NULL, selection->per_column, 0,
-                                   0};
+    const pdx_selection flipped = {u, selection->u ? selection->v : NULL, selection->per_column,
+                                   .per_column = 0};
     const pdx_pairs found =
         pdx_select(rt, cost->ops->transposed(rt, cost), &flipped, PDX_NEW(rt, double, cost->m));
     int64_t count = 0;
@@ -185,7 +185,8 @@ pdx_pairs pdx_select(pdx_runtime *rt, const pdx_cost *cost, const pdx_selection 
         pass.ranked = PDX_NEW(rt, pdx_keyed, sweep.workers * pass.stride);
         if (selection->per_column && !cost->cheap_windows)
             pass.column_best = pdx_alloc_filled(rt, 2 * sweep.chunks * pass.stride, INFINITY);
-        const pdx_window window = {selection->u, selection->v, selection->reach};
+        const pdx_window window = {selection->u ? selection->u : selection->ceiling, selection->v,
+                                   selection->reach};
         sweep.window = &window;
         sweep.by_column[0] = selection->v;
         sweep.visit = select_row;

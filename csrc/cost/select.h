@@ -2,17 +2,7 @@
 #ifndef PDX_SELECT_H
 #define PDX_SELECT_H
 
-#include "cost/cost.h"
-
-typedef struct {
-    int32_t row, column;
-    double cost;
-} pdx_pair;
-
-typedef struct {
-    pdx_pair *pairs;
-    int64_t count;
-} pdx_pairs;
+#include "cost/pairs.h"
 
 #define PDX_MOST_PICKS PDX_BUCKETS
 
@@ -21,6 +11,9 @@ typedef struct {
     const double *u;         /* only pairs with C_ij - v_j < u_i qualify; NULL: every allowed one */
     int per_row, per_column; /* at most PDX_MOST_PICKS; per_row at least 1 */
     double reach; /* with u: `least` need not be exact above u_i + reach, and may stop there */
+    /* Without u, and unless NULL: for each row, at least its least C_ij - v_j. Pairs above that
+     * may be passed over. */
+    const double *ceiling;
 } pdx_selection;
 
 /* Lists each row's best qualifying pair, and pairs that are among the few best of their row or

@@ -111,28 +111,9 @@ typedef struct {
     double depth; /* terms below exp(-depth) of the largest may be left out */
 } pdx_axis_sum;
 
-/* PDX_SLICE lines of a sparse matrix, stored across: a step holds one entry of each. The entry is
- * size (1 + x / 8)^8 at x = (own + others[other] - slack) coldness cooling, or zero below x = -8:
- * near enough to size exp(x), at a third of the work. */
-#define PDX_SLICE 16
-
-typedef struct {
-    int32_t other[PDX_SLICE];
-    float slack[PDX_SLICE], coldness[PDX_SLICE], size[PDX_SLICE];
-} pdx_slice_step;
-
-typedef struct {
-    const pdx_slice_step *steps;
-    int64_t length;
-    float *own;                     /* these three have one number for each line */
-    const float *weight, *coldness; /* positive */
-    const float *others;
-    float cooling, relaxation;
-} pdx_slice;
-
-#include "kernels/small.h"
 #include "kernels/adjoint.h"
-#include "kernels/extragradient.h"
+#include "kernels/extrapolate.h"
+#include "kernels/small.h"
 #include "kernels/scaling.h"
 
 typedef struct pdx_kernels {
@@ -146,12 +127,10 @@ typedef struct pdx_kernels {
      * live. The other lanes of the panel hold -inf. `scratch` is as large as the panel. */
     void (*axis_log_sum)(const pdx_axis_sum *axis, const double *panel, int live, double *scratch,
                          double *out, int64_t stride);
-    /* Moves `own` so that each line's sum nears its weight. Returns the l1 error before the move,
-     * each line's counted up to its weight. */
-    float (*relax)(const pdx_slice *slice);
+    /* Steps the slices first..end. Each one's error is from before the move. */
+    void (*extrapolate)(const pdx_half_step *step, int64_t first, int64_t end);
     pdx_scaling_kernels scaling;
     pdx_adjoint_kernels adjoint;
-    pdx_extragradient_kernels extragradient;
 } pdx_kernels;
 
 /* The kernels that pdx_isa() names, or NULL. */

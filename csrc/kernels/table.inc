@@ -7,11 +7,10 @@
 #include "kernels/array.inc"
 #include "kernels/distance.inc"
 #include "kernels/axis_sum.inc"
-#include "kernels/relax.inc"
+#include "kernels/extrapolate.inc"
 #include "kernels/scaling.inc"
 #include "kernels/shared_products.inc"
 #include "kernels/adjoint.inc"
-#include "kernels/extragradient.inc"
 
 const pdx_kernels KERNEL_TABLE = {
     .name = KERNEL_NAME,
@@ -21,8 +20,7 @@ const pdx_kernels KERNEL_TABLE = {
     .array = ARRAY_KERNELS,
     .distance = DISTANCE_KERNELS,
     .axis_log_sum = axis_log_sum,
-    .relax = relax_slice,
+    .extrapolate = extrapolate,
     .scaling = SCALING_KERNELS,
     .adjoint = ADJOINT_KERNELS,
-    .extragradient = EXTRAGRADIENT_KERNELS,
 };

@@ -99,6 +99,11 @@ typedef void (*pdx_task)(void *context, int task, int worker);
 /* How many workers `tasks` tasks deserve when together they touch `work` matrix entries. */
 int pdx_workers(pdx_runtime *rt, int tasks, double work);
 void pdx_parallel(pdx_runtime *rt, int workers, int tasks, pdx_task run, void *context);
+/* Covers 0..count with ranges, of items that each take `work`. Where the ranges end depends on the
+ * threads, so no result may. */
+typedef void (*pdx_range_task)(void *context, int64_t first, int64_t end);
+void pdx_parallel_ranges(pdx_runtime *rt, int64_t count, double work, pdx_range_task run,
+                         void *context);
 void pdx_pool_close(pdx_runtime *rt);
 int pdx_usable_cpus(void);
 /* For tests: with POT_DUALEX_OVERSUBSCRIBE=1, a call that asks for more threads than there are CPUs

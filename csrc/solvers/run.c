@@ -59,6 +59,10 @@ pdx_run pdx_coarse_run(const pdx_run *parent, const pdx_coarsening *groups) {
 
 void pdx_enter_stage(pdx_run *run, const char *name) {
     const size_t length = strlen(run->log.method);
+    for (size_t at = 0, size; at < length; at += size + 1) {
+        size = strcspn(run->log.method + at, "+");
+        if (size == strlen(name) && !strncmp(run->log.method + at, name, size)) return;
+    }
     snprintf(run->log.method + length, sizeof run->log.method - length, "%s%s", length ? "+" : "",
              name);
 }

@@ -52,7 +52,7 @@ pdx_instance pdx_merge_lines(pdx_runtime *rt, const pdx_instance *problem,
 /* A run on that problem, which shares the parent's reg and time limit and reports to nobody. */
 pdx_run pdx_coarse_run(const pdx_run *parent, const pdx_coarsening *groups);
 
-/* Adds a stage to the method's name. */
+/* Adds a stage to the method's name, unless it has run before. */
 void pdx_enter_stage(pdx_run *run, const char *name);
 
 /* Takes the plan's blocks, which must all come from pdx_alloc, and keeps the plan if it beats the

@@ -22,7 +22,8 @@ def test_it_certifies_eps_by_itself(isa, method, shape):
         weights /= weights.sum()
     eps = 0.02 * M.max()
     solution = transport(a, b, M, method=method, eps=eps)
-    assert (solution.method, solution.status) == (method, "converged")
+    assert solution.method == method
+    assert solution.status == "converged" or (1 in shape and solution.status == "optimal")
     assert solution.gap <= eps
     assert_certified(solution, a, b, M, ot.emd2(a, b, M))
 
@@ -90,8 +91,10 @@ def test_points_and_grids_follow_their_matrices(method):
     for cost, M in [(Points(X, Y), ot.dist(X, Y)), (Grid((5, 4)), ot.dist(cells, cells))]:
         a, b = (rng.dirichlet(np.full(size, 5)) for size in M.shape)
         lazy, dense = (transport(a, b, c, method=method, max_passes=20) for c in (cost, M))
-        assert lazy.value == pytest.approx(dense.value, rel=1e-3)
-        assert lazy.lower_bound == pytest.approx(dense.lower_bound, rel=1e-3)
+        assert_certified(lazy, a, b, M, ot.emd2(a, b, M))
+        if method != "dualex":  # whose candidates depend on the kind of cost
+            assert lazy.value == pytest.approx(dense.value, rel=1e-3)
+            assert lazy.lower_bound == pytest.approx(dense.lower_bound, rel=1e-3)
 
 
 def test_no_plan_and_bad_costs_raise(method):

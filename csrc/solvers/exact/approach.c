@@ -2,149 +2,175 @@
 
 #include <string.h>
 
-#include "runtime/order.h"
-#include "solvers/exact/sparse_sinkhorn.h"
-#include "solvers/exact/candidates.h"
+#include "solvers/dualex/epoch.h"
+#include "solvers/dualex/rounding.h"
 
-#define PICKS_PER_ROW 8
-#define PICKS_PER_COLUMN 6
-#define MOST_SLACK 16    /* times the size of the costs that matter */
-#define FIRST_RADIUS 0.5 /* of the slack, or after scaling of its last temperature */
-
-#define TEMPERATURE 0.6 /* of the slack */
+/* Temperatures, in slacks. */
+#define FIRST_TEMPERATURE 0.6
 #define TIED_TEMPERATURE 0.2
-#define COOLING 4
-#define MOST_COOLING 64
-#define SWEEPS_PER_ROOT_LINE 0.5
-#define MOSTLY_TIED 0.6    /* of the candidates: neither other ties nor cooling would help */
-#define TOLERATED_LOSS 0.3 /* of the lower bound, in temperatures */
+#define COLDEST 1e-9
+#define MOSTLY_TIED 0.6 /* of the candidates: picking again would only find other ties */
 
-#define MOST_ROUNDS 4
+/* In a plane news has to cross sqrt(lines) of them, until the coarse correction takes over. */
+#define STEPS_PER_ROOT_LINE 0.5
+#define MOST_STEPS 50
+#define DEFAULT_ENTROPY 2 /* at a step of 1 */
+
+#define MOST_PICKS 5
 #define ALWAYS_PICK_TWICE_ABOVE 10000 /* lines, of a cost that is computed */
-#define PROBED_ROWS 128
-#define CLEARLY_BETTER 0.7 /* of a row's own slack */
-#define TOLERATED_MISSING 0.015
+#define WARM_MARGIN 1.2               /* in temperatures: by this much a missing pair is better */
+#define COOL_MARGIN 0.33
+#define COOLING 4
+#define COOL_REACH 6
 
-/* The shorter side's lines each meet more of the other's. */
-static int picks(double usual, int32_t own, int32_t other) {
-    const double ratio = (double)other / own;
-    return (int)fmin(ratio > 1 ? usual * sqrt(ratio) : fmax(usual * pow(ratio, 0.25), 2),
-                     PDX_MOST_PICKS);
+/* When the method is to close the gap alone. */
+#define SLOW_COOLING 3
+#define WIDE_REACH 32
+#define SETTLED 1e-3 /* unplaced mass, for a temperature of one slack */
+#define STUCK 0.8    /* of the last epoch's unplaced mass */
+#define LENGTHENING 1.4
+#define PATIENCE 400 /* usual epochs' worth of steps */
+
+typedef struct {
+    pdx_run *run;
+    pdx_candidates *candidates;
+    pdx_sparse_iterate at;
+    int steps;  /* of a usual epoch */
+    int picks;  /* so far */
+    bool alone; /* the caller asked for this method to close a gap */
+    double mean_width;
+    double range; /* of the costs, for the history; NaN unless alone */
+    double error; /* of the last epoch's marginals */
+    bool over;    /* the gap has closed, or a limit has come */
+} course;
+
+/* Runs an epoch, and gives the candidates its potentials. Those differ from the optimal ones by a
+ * multiple of the temperature, so after cooling they are extrapolated to zero. */
+static void advance(course *now, pdx_epoch epoch) {
+    pdx_run *run = now->run;
+    pdx_candidates *candidates = now->candidates;
+    const int32_t m = run->problem.m;
+    const double onward = now->alone && epoch.cooling > 1 ? 1 / (epoch.cooling - 1) : 0;
+    memcpy(candidates->v, now->at.v, (size_t)m * sizeof(double));
+    now->at.pairs = candidates->pairs;
+    now->error = pdx_run_epoch(run, &now->at, epoch);
+    if (now->alone) run->log.iterations += epoch.steps;
+    for (int32_t j = 0; j < m; j++)
+        candidates->v[j] = now->at.v[j] + onward * (now->at.v[j] - candidates->v[j]);
+    pdx_tighten(run->rt, run->problem.cost, candidates->pairs, candidates->u, candidates->v);
+    now->over = pdx_limit_reached(run);
 }
 
-/* Gives the start its slack, share of ties and widths, from pairs that are the best of their lines.
+static void pick_again(course *now) {
+    pdx_pick_again(now->run, now->candidates);
+    now->picks++;
+    now->over = pdx_gap_closed(now->run) || pdx_limit_reached(now->run);
+}
+
+static bool pairs_are_missing(const course *now, double margin) {
+    return !now->over &&
+           pdx_pairs_are_missing(now->run, now->candidates, margin * now->at.temperature);
+}
+
+/* Rounds the iterate if a gap is wanted and the temperature might allow it. If the bound over the
+ * candidates would close it, takes the pass that gives the true bound. Returns the unplaced mass.
  */
-static void measure(pdx_run *run, pdx_start *start, pdx_pairs picked, double scale) {
-    start->slack =
-        fmin(pdx_typical_slack(picked, start->u, start->v, &start->tied), MOST_SLACK * scale);
-    if (start->slack > 0) {
-        pdx_line_widths(run->rt, run->problem.cost, picked, start->u, start->v, start->slack,
-                        start->width);
-    } else {
-        /* Ties everywhere. Any box will do that the potentials can tell from none. */
-        const double size = fmax(pdx_median_size(start->u, run->problem.n),
-                                 pdx_median_size(start->v, run->problem.m));
-        start->slack = size > 0 ? 0x1p-10 * size : 0x1p-900;
+static double certify(course *now) {
+    pdx_run *run = now->run;
+    const double bound = pdx_dual_objective(&run->problem, now->candidates->u, now->candidates->v);
+    pdx_rounded rounded = {NAN, now->error, NAN};
+    if (now->alone || now->at.temperature * now->mean_width < pdx_allowed_gap(run, bound)) {
+        rounded = pdx_round_sparse(run, &now->at);
+        const bool closing = run->best.value - bound < pdx_allowed_gap(run, run->best.value);
+        if (closing || isfinite(run->settings.max_passes)) pick_again(now);
     }
-    start->radius = fmax(FIRST_RADIUS * start->slack, 0x1p-1070);
+    const double objective = rounded.paid + 2 * now->range * rounded.error;
+    if (!now->over)
+        pdx_record(run, objective, rounded.error);
+    else if (now->alone)
+        run->log.last_objective = objective, run->log.last_error = rounded.error;
+    return rounded.unplaced;
 }
 
-/* Adds the best pairs at start->v. Returns the lower bound that this gives, which is infinite if
- * some row has no allowed pair. */
-static double pick_candidates(pdx_run *run, pdx_start *start, double scale) {
-    pdx_runtime *rt = run->rt;
-    const pdx_selection best = {start->v, NULL,
-                                picks(PICKS_PER_ROW, run->problem.n, run->problem.m),
-                                picks(PICKS_PER_COLUMN, run->problem.m, run->problem.n), 0};
-    const pdx_pairs picked = pdx_select(rt, run->problem.cost, &best, start->u);
-    run->log.passes++;
-    for (int32_t i = 0; i < run->problem.n; i++) {
-        if (start->u[i] == (double)INFINITY) return INFINITY;
-        if (fabs(start->u[i]) > 0x1p1000)
-            pdx_fail(rt, PDX_ERROR_RANGE, "the costs are too near the largest float64");
-    }
-    const double bound = pdx_offer_feasible_potentials(run, start->u, start->v);
-    pdx_tighten(rt, run->problem.cost, picked, start->u, start->v);
-    /* Only at first: once scaling has blurred them, ties would pass for small reduced costs. */
-    if (start->slack == 0) measure(run, start, picked, scale);
-    start->pairs = pdx_merge_pairs(rt, run->problem.cost, picked, start->pairs);
-    return bound;
-}
-
-/* The share of a sample of rows that have a better pair than any of their candidates. */
-static double share_missing(pdx_run *run, const pdx_start *start) {
-    pdx_runtime *rt = run->rt;
-    const int64_t mark = pdx_mark(rt);
-    const int32_t count = PDX_MIN(run->problem.n, PDX_MAX(PROBED_ROWS, run->problem.n / 64));
-    int32_t *rows = PDX_NEW(rt, int32_t, count), missing = 0;
-    double *least = PDX_NEW(rt, double, count);
-    for (int32_t k = 0; k < count; k++)
-        rows[k] = (int32_t)((int64_t)k * run->problem.n / count +
-                            pdx_hash((uint32_t)k) % (uint32_t)(run->problem.n / count));
-    const pdx_cost *sample =
-        run->problem.cost->ops->subset(rt, run->problem.cost, rows, count, NULL, run->problem.m);
-    pdx_row_transform(rt, sample, start->v, least);
-    run->log.passes += (double)count / run->problem.n;
-    for (int32_t k = 0; k < count; k++)
-        missing +=
-            least[k] < start->u[rows[k]] - CLEARLY_BETTER * start->slack * start->width[rows[k]];
-    pdx_release(rt, mark);
-    return (double)missing / count;
-}
-
-static bool wants_more_candidates(pdx_run *run, const pdx_start *start, int round) {
-    if (round == MOST_ROUNDS) return false;
+/* An epoch after which the candidates may need to change. Returns whether they have. */
+static bool explore(course *now, pdx_epoch epoch, double margin) {
+    const pdx_instance *problem = &now->run->problem;
+    const int before = now->picks;
+    advance(now, epoch);
+    certify(now);
     /* Here a pass is cheaper than the pivots that a few missing pairs would cause. */
-    if (round == 0 && !run->problem.cost->in_memory &&
-        run->problem.n + run->problem.m > ALWAYS_PICK_TWICE_ABOVE)
-        return true;
-    return share_missing(run, start) >= TOLERATED_MISSING;
+    const bool cheap = before == 1 && !problem->cost->in_memory &&
+                       problem->n + problem->m > ALWAYS_PICK_TWICE_ABOVE;
+    if (!now->over && now->picks == before && before < MOST_PICKS &&
+        now->candidates->tied <= MOSTLY_TIED && (cheap || pairs_are_missing(now, margin)))
+        pick_again(now);
+    if (now->picks == before) return false;
+    /* The new pairs may be far cheaper than the iterate's potentials allow. */
+    memcpy(now->at.u, now->candidates->u, (size_t)(problem->n + problem->m) * sizeof(double));
+    return true;
 }
 
-static void improve(pdx_run *run, pdx_start *start, double bound) {
-    pdx_runtime *rt = run->rt;
-    /* Over-relaxed, an error takes about the problem's diameter in sweeps to leave. */
-    const int sweeps = (int)(SWEEPS_PER_ROOT_LINE * sqrt(run->problem.n + run->problem.m));
-    const bool tied = start->tied > MOSTLY_TIED;
-    const double temperature = (tied ? TIED_TEMPERATURE : TEMPERATURE) * start->slack;
-    double *before = PDX_NEW(rt, double, run->problem.m);
-    for (int round = 0; !pdx_limit_reached(run); round++) {
-        const int64_t mark = pdx_mark(rt);
-        memcpy(before, start->v, (size_t)run->problem.m * sizeof *before);
-        pdx_balancer *balancer = pdx_new_balancer(run, start, temperature);
-        pdx_balance(balancer, run, 1, round == 0 && !tied ? sweeps / 2 : sweeps, start);
-        if (tied || !wants_more_candidates(run, start, round)) {
-            double cooling = 1;
-            /* Cool for as long as the sweeps keep up. */
-            for (int left = tied ? 0 : sweeps; left > 0 && cooling < MOST_COOLING;)
-                left -= pdx_balance(balancer, run, cooling *= COOLING, sweeps, start);
-            start->radius = fmax(FIRST_RADIUS * temperature / cooling, 0x1p-1070);
-            pdx_release(rt, mark);
-            return;
-        }
-        pdx_release(rt, mark);
-        if (pdx_limit_reached(run)) return;
-        const double next = pick_candidates(run, start, INFINITY);
-        /* Scaling runs away on candidates that cannot carry the weights. */
-        if (next < bound - TOLERATED_LOSS * temperature) {
-            memcpy(start->v, before, (size_t)run->problem.m * sizeof *before);
-            pdx_tighten(rt, run->problem.cost, start->pairs, start->u, start->v);
-            return;
-        }
-        bound = next;
+/* Mass that is out of place when the temperature falls stays so, as in a quenched metal. So this
+ * cools only a plan that has settled, holds the temperature while the plan is settling, and warms
+ * it, which also widens the box, when it is stuck. */
+static void close_the_gap(course *now) {
+    const double slack = now->candidates->slack;
+    double steps = 2 * now->steps, cooling = 1, earlier = INFINITY;
+    for (double taken = 0; !now->over && taken < PATIENCE * now->steps; taken += steps) {
+        const int picks = now->picks;
+        advance(now, (pdx_epoch){(int)steps, cooling, now->steps / 2 + 1, WIDE_REACH});
+        const double unplaced = certify(now);
+        if (now->picks == picks && pairs_are_missing(now, 1)) pick_again(now);
+        if (now->at.temperature < COLDEST * slack || now->at.temperature > 16 * slack) return;
+        if (unplaced < SETTLED * now->at.temperature / slack)
+            cooling = SLOW_COOLING;
+        else if (cooling <= 1 && unplaced > STUCK * earlier)
+            cooling = 1.0 / SLOW_COOLING;
+        else
+            cooling = 1, steps *= LENGTHENING;
+        earlier = unplaced;
     }
 }
 
-bool pdx_prepare_start(pdx_run *run, const double *v, pdx_pairs known, double scale,
-                       pdx_approach approach, pdx_start *start) {
-    pdx_runtime *rt = run->rt;
-    *start = (pdx_start){known, PDX_NEW(rt, double, run->problem.n),
-                         PDX_COPY(rt, double, v, run->problem.m),
-                         .width = pdx_alloc_filled(rt, run->problem.n + run->problem.m, 1)};
-    const double bound = pick_candidates(run, start, scale);
-    if (bound == (double)INFINITY) return false;
-    /* With nothing but ties and no coarse plan to follow, any flow on the pairs is as good. */
-    start->scaled = approach == PDX_BALANCED && (start->tied < 1 || known.count > 0);
-    if (start->scaled) improve(run, start, bound);
-    return true;
+/* A step sharpens the plan by step / entropy, so an epoch takes more of them if that is small. */
+static int usual_steps(const pdx_run *run) {
+    const pdx_settings *given = &run->settings;
+    const double entropy = given->entropy > 0 ? given->entropy : DEFAULT_ENTROPY;
+    const double pace = entropy / DEFAULT_ENTROPY / (given->step > 0 ? given->step : 1);
+    const double usual =
+        fmin(STEPS_PER_ROOT_LINE * sqrt(run->problem.n + run->problem.m), MOST_STEPS);
+    return 4 + (int)(usual * fmin(pace, 16));
+}
+
+double pdx_approach_optimum(pdx_run *run, pdx_candidates *candidates) {
+    const pdx_instance *problem = &run->problem;
+    const double temperature =
+        candidates->slack * (candidates->tied > MOSTLY_TIED ? TIED_TEMPERATURE : FIRST_TEMPERATURE);
+    double *u = PDX_COPY(run->rt, double, candidates->u, problem->n + problem->m);
+    course now = {run,
+                  candidates,
+                  {problem, candidates->pairs, u, u + problem->n, temperature, candidates->width,
+                   candidates->order},
+                  usual_steps(run),
+                  1,
+                  .mean_width = pdx_weighted_sum(problem->a, candidates->width, problem->n),
+                  .range = NAN};
+    if (run->settings.method == PDX_DUALEX &&
+        (!pdx_wants_exact(run) || isfinite(run->settings.max_passes))) {
+        const pdx_range range = pdx_survey(run->rt, problem->cost);
+        now.alone = true, now.range = range.most - range.least;
+    }
+
+    const pdx_epoch warm = {now.steps / 2, 1, 1, INFINITY};
+    const pdx_epoch cool = {now.steps, COOLING, now.steps, COOL_REACH};
+    while (explore(&now, warm, WARM_MARGIN) && !now.over && now.picks <= MOST_PICKS) continue;
+    if (!now.over) explore(&now, cool, COOL_MARGIN);
+    if (now.alone) {
+        close_the_gap(&now);
+    } else if (!now.over) {
+        advance(&now, cool);
+        certify(&now);
+    }
+    pdx_free(run->rt, u);
+    return now.at.temperature;
 }

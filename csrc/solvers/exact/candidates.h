@@ -1,21 +1,36 @@
-/* The few pairs per line that the simplex starts with, and what they say about potentials. */
+/* The few pairs of each line that may carry the plan, and what they say of the potentials. */
 #ifndef PDX_CANDIDATES_H
 #define PDX_CANDIDATES_H
 
-#include "cost/select.h"
+#include "cost/pairs.h"
+#include "solvers/run.h"
 
-/* Joins two lists into one that is grouped by row and has no pair twice. Frees both. */
-pdx_pairs pdx_merge_pairs(pdx_runtime *rt, const pdx_cost *cost, pdx_pairs first, pdx_pairs second);
+/* What is known of a problem before any of its pairs are picked. */
+typedef struct {
+    const double *v;
+    double scale;    /* the costs that matter are about this large; infinite if that is not known */
+    pdx_pairs pairs; /* from a coarse plan, if there is one */
+    const int32_t *order; /* of the columns, with similar ones together; or NULL */
+} pdx_guess;
 
-/* The two c-transforms of v over the pairs alone. A column without pairs keeps its potential. */
-void pdx_tighten(pdx_runtime *rt, const pdx_cost *cost, pdx_pairs pairs, double *u, double *v);
+typedef struct {
+    pdx_pairs pairs; /* grouped by row */
+    double *u, *v;   /* end to end, and each the other's c-transform over the pairs */
+    double slack; /* their typical reduced cost: how far the potentials move before others matter */
+    double *width; /* by line: the typical reduced cost of its own pairs, relative to that */
+    double tied;   /* the share of them that have no reduced cost */
+    const int32_t *order;
+} pdx_candidates;
 
-/* The median of the reduced costs that are clearly above zero: how far the potentials must move
- * before other pairs matter. Zero if there is none. `tied` gets the share of the other pairs. */
-double pdx_typical_slack(pdx_pairs pairs, const double *u, const double *v, double *tied);
+/* The best pairs of each line at the guess, with the guess's own, which it frees. Returns false if
+ * some row has no allowed pair. This pass, and each of the next, offers the run a lower bound. */
+bool pdx_pick_candidates(pdx_run *run, pdx_guess guess, pdx_candidates *candidates);
 
-/* For each line, rows first: the mean reduced cost of its pairs over `slack`, within bounds. */
-void pdx_line_widths(pdx_runtime *rt, const pdx_cost *cost, pdx_pairs pairs, const double *u,
-                     const double *v, double slack, double *width);
+/* Adds each row's best pairs at the candidates' potentials. */
+void pdx_pick_again(pdx_run *run, pdx_candidates *candidates);
+
+/* Whether, by a sample, enough rows have a pair that beats all their candidates by `margin` times
+ * their width to make that pass worth its time. */
+bool pdx_pairs_are_missing(pdx_run *run, const pdx_candidates *candidates, double margin);
 
 #endif

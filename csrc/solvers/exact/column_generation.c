@@ -1,8 +1,9 @@
 #include "solvers/exact/column_generation.h"
 
-#include "runtime/order.h"
+#include "cost/select.h"
 #include "plan/completion.h"
 #include "plan/list.h"
+#include "runtime/order.h"
 #include "solvers/exact/simplex.h"
 
 #define GROWTH 4
@@ -21,100 +22,111 @@
  * problem that is solved within the second is not priced. */
 #define UNPRICED_RADIUS 2
 #define ROUGH_RADIUS 8
+#define MOST_PARTS 32
+#define SMALLEST_PART 256 /* columns */
 
 typedef struct {
     pdx_run *run;
     pdx_simplex simplex;
     double *u, *v, *least;
+    double slack;          /* the candidates' */
+    double pivoted_radius; /* that of the last pivots, */
+    double unmoved;        /* the mass that they left, */
+    bool idle;             /* and whether there were none */
+    int little_steps, stuck_steps;
+    bool watched; /* the caller wants a gap or reports, so every basis is made into a plan */
     bool limited; /* a limit has come, but no plan of finite cost is known yet */
-} finish;
+} generation;
 
-static void offer_flows(finish *f) {
+static void offer_flows(generation *now) {
     pdx_plan plan;
-    const double paid = pdx_read_flows(&f->simplex, f->run->problem.a, f->run->problem.b, &plan);
-    pdx_offer_plan(f->run, &plan, paid + pdx_complete_plan(f->run->rt, &f->run->problem, &plan));
+    const double paid =
+        pdx_read_flows(&now->simplex, now->run->problem.a, now->run->problem.b, &plan);
+    pdx_offer_plan(now->run, &plan,
+                   paid + pdx_complete_plan(now->run->rt, &now->run->problem, &plan));
 }
 
 /* Prices every pair, which also bounds the optimum from below, and adds the best violators. The
  * test is stricter than the simplex's own, so it never finds an arc that the simplex has. */
-static int64_t price_all_pairs(finish *f) {
-    pdx_run *run = f->run;
-    pdx_read_potentials(&f->simplex, f->u, f->v);
+static int64_t price_all_pairs(generation *now) {
+    pdx_run *run = now->run;
+    pdx_read_potentials(&now->simplex, now->u, now->v);
     /* One margin per row covers the rounding of all ordinary columns; the others bring their own.
      */
-    const double ordinary = 16 * pdx_median_size(f->v, run->problem.m),
+    const double ordinary = 16 * pdx_median_size(now->v, run->problem.m),
                  margin = 2 * PDX_PRICE_TOLERANCE;
     for (int32_t j = 0; j < run->problem.m; j++)
-        if (fabs(f->v[j]) > ordinary) f->v[j] -= margin * fabs(f->v[j]);
+        if (fabs(now->v[j]) > ordinary) now->v[j] -= margin * fabs(now->v[j]);
     double widest = 0;
     for (int32_t i = 0; i < run->problem.n; i++) {
-        const double own = margin * (fabs(f->u[i]) + ordinary) + 2 * f->simplex.floor;
-        f->u[i] -= own;
+        const double own = margin * (fabs(now->u[i]) + ordinary) + 2 * now->simplex.floor;
+        now->u[i] -= own;
         widest = PDX_MAX(widest, own);
     }
-    const pdx_selection violators = {f->v, f->u, VIOLATORS_PER_ROW, VIOLATORS_PER_COLUMN,
-                                     2 * widest};
-    const pdx_pairs found = pdx_select(run->rt, run->problem.cost, &violators, f->least);
+    const pdx_selection violators = {now->v, now->u, VIOLATORS_PER_ROW, VIOLATORS_PER_COLUMN,
+                                     .reach = 2 * widest};
+    const pdx_pairs found = pdx_select(run->rt, run->problem.cost, &violators, now->least);
     run->log.passes++;
-    pdx_offer_feasible_potentials(run, f->least, f->v);
-    pdx_add_arcs(&f->simplex, found);
+    pdx_offer_feasible_potentials(run, now->least, now->v);
+    pdx_add_arcs(&now->simplex, found);
     pdx_free(run->rt, found.pairs);
     return found.count;
 }
 
 /* Unmoved mass must cross from the lines that spill to those that draw. Adds the best such pairs,
  * and returns the least reduced cost among them: infinite if there is none, and so no plan. */
-static double cross_the_cut(finish *f) {
-    pdx_run *run = f->run;
+static double cross_the_cut(generation *now) {
+    pdx_run *run = now->run;
     pdx_runtime *rt = run->rt;
     const int64_t mark = pdx_mark(rt);
     bool *spilling = PDX_NEW(rt, bool, run->problem.n + run->problem.m);
     int32_t *rows = PDX_NEW(rt, int32_t, run->problem.n),
             *columns = PDX_NEW(rt, int32_t, run->problem.m);
     int32_t n = 0, m = 0;
-    pdx_read_spilling(&f->simplex, spilling);
-    pdx_read_potentials(&f->simplex, f->u, f->v);
+    pdx_read_spilling(&now->simplex, spilling);
+    pdx_read_potentials(&now->simplex, now->u, now->v);
     for (int32_t i = 0; i < run->problem.n; i++)
         if (spilling[i]) rows[n++] = i;
     for (int32_t j = 0; j < run->problem.m; j++)
-        if (!spilling[run->problem.n + j]) f->v[m] = f->v[j], columns[m++] = j;
+        if (!spilling[run->problem.n + j]) now->v[m] = now->v[j], columns[m++] = j;
     const pdx_cost *cut =
         run->problem.cost->ops->subset(rt, run->problem.cost, rows, n, columns, m);
-    const pdx_pairs found = pdx_select(rt, cut, &(pdx_selection){f->v, NULL, 1, 1, 0}, f->least);
+    const pdx_pairs found =
+        pdx_select(rt, cut, &(pdx_selection){now->v, NULL, 1, .per_column = 1}, now->least);
     run->log.passes += cut->work / run->problem.cost->work;
     double nearest = INFINITY;
     for (pdx_pair *pair = found.pairs; pair < found.pairs + found.count; pair++) {
-        nearest = fmin(nearest, fmin(f->least[pair->row] - f->u[rows[pair->row]], 0x1p1023));
+        nearest = fmin(nearest, fmin(now->least[pair->row] - now->u[rows[pair->row]], 0x1p1023));
         *pair = (pdx_pair){rows[pair->row], columns[pair->column], pair->cost};
     }
     /* A difference that overflowed must not pass for a forbidden pair. */
     if (found.count == 0 && pdx_survey(rt, cut).least < (double)INFINITY) nearest = 0x1p1023;
-    pdx_add_arcs(&f->simplex, found);
+    pdx_add_arcs(&now->simplex, found);
     pdx_release(rt, mark);
     return nearest;
 }
 
-static void grow_box(finish *f, double by_at_least) {
+static void grow_box(generation *now, double by_at_least) {
     /* The simplex cannot see a box that is below its floor. */
-    const double radius =
-        fmax(GROWTH * fmax(f->simplex.radius, f->simplex.floor), f->simplex.radius + by_at_least);
+    const double radius = fmax(GROWTH * fmax(now->simplex.radius, now->simplex.floor),
+                               now->simplex.radius + by_at_least);
     if (radius > LARGEST_RADIUS)
-        pdx_fail(f->run->rt, PDX_ERROR_RANGE, "the costs are too near the largest float64");
-    pdx_set_radius(&f->simplex, radius);
+        pdx_fail(now->run->rt, PDX_ERROR_RANGE, "the costs are too near the largest float64");
+    pdx_set_radius(&now->simplex, radius);
 }
 
 /* The flows and the last pricing are optimal together, so they replace whatever was best. */
-static void accept_optimum(finish *f) {
-    pdx_run *run = f->run;
+static void accept_optimum(generation *now) {
+    pdx_run *run = now->run;
     pdx_plan plan;
-    pdx_read_flows(&f->simplex, run->problem.a, run->problem.b, &plan);
+    pdx_read_flows(&now->simplex, run->problem.a, run->problem.b, &plan);
     run->best.lower_bound = -INFINITY;
-    if (!isfinite(pdx_offer_feasible_potentials(run, f->least, f->v)))
+    if (!isfinite(pdx_offer_feasible_potentials(run, now->least, now->v)))
         pdx_fail(run->rt, PDX_ERROR_RANGE, "the costs are too near the largest float64");
     run->best.last_pass.transform =
         (pdx_transform){run->problem.cost,
-                        pdx_outlast(run->rt, PDX_COPY(run->rt, double, f->least, run->problem.n)),
-                        pdx_outlast(run->rt, PDX_COPY(run->rt, double, f->v, run->problem.m))};
+                        pdx_outlast(run->rt, PDX_COPY(run->rt, double, now->least, run->problem.n)),
+                        pdx_outlast(run->rt, PDX_COPY(run->rt, double, now->v, run->problem.m))};
     pdx_place_light_lines(run->rt, &run->problem, run->best.u, run->best.v, &plan);
     run->best.lower_bound = pdx_dual_objective(&run->problem, run->best.u, run->best.v);
     run->best.value = INFINITY;
@@ -123,91 +135,141 @@ static void accept_optimum(finish *f) {
 }
 
 /* A limit ends the solve only once there is a plan to return. */
-static bool stop_at_limit(finish *f, bool optimised) {
-    pdx_run *run = f->run;
+static bool stop_at_limit(generation *now, bool optimised) {
+    pdx_run *run = now->run;
     if (!pdx_limit_reached(run)) {
-        if (optimised && !f->limited) return false;
+        if (optimised && !now->limited) return false;
         run->status = PDX_ITERATION_LIMIT;
     }
-    offer_flows(f);
-    f->limited = true;
-    f->simplex.pivot_limit = INT64_MAX;
-    f->simplex.deadline = INFINITY;
+    offer_flows(now);
+    now->limited = true;
+    now->simplex.pivot_limit = INT64_MAX;
+    now->simplex.deadline = INFINITY;
     return isfinite(run->best.value);
 }
 
-static void iterate(finish *f, pdx_start start) {
-    pdx_run *run = f->run;
-    const bool watched = !start.rough && (!pdx_wants_exact(run) || run->rt->control.progress);
-    double unmoved_before = INFINITY;
-    int little_steps = 0, stuck_steps = 0;
-    for (;;) {
-        const int64_t pivots_before = f->simplex.pivots;
-        const bool optimised = pdx_optimise(&f->simplex);
-        const double unmoved = pdx_unmoved(&f->simplex);
-        run->log.iterations += f->simplex.pivots - pivots_before;
-        if (stop_at_limit(f, optimised)) return;
-        if (watched) {
-            offer_flows(f);
-            if (pdx_gap_closed(run)) return;
-            pdx_record(run, NAN, 2 * unmoved);
-        }
-        little_steps += unmoved < LITTLE_MASS;
-        const bool moved =
-            unmoved < NO_MASS || (unmoved < LITTLE_MASS && little_steps > STEPS_FOR_LITTLE_MASS);
-        /* While the candidates take up the mass quickly, they need no help. */
-        const bool helped = f->simplex.radius < UNPRICED_RADIUS * start.slack ||
-                            unmoved < unmoved_before / GROWTH || unmoved < LITTLE_MASS;
-        unmoved_before = unmoved;
-        if (!moved && helped) {
-            grow_box(f, 0);
+typedef enum {
+    GROW,
+    PRICE,
+    STOP
+} next_move;
+
+/* Pivots in the box as it is. While the candidates take up the mass quickly they need no help, and
+ * the box will grow at once, so the optimum in this one is not needed. */
+static next_move pivot(generation *now) {
+    pdx_run *run = now->run;
+    pdx_simplex *simplex = &now->simplex;
+    const int64_t before = simplex->pivots;
+    const double earlier = now->unmoved;
+    const bool grown = simplex->radius > now->pivoted_radius;
+    bool unhindered = !grown || pdx_improve(simplex);
+    now->unmoved = pdx_unmoved(simplex);
+    const bool unaided =
+        now->unmoved >= LITTLE_MASS &&
+        (simplex->radius < UNPRICED_RADIUS * now->slack || now->unmoved < earlier / GROWTH);
+    if (unhindered && !(grown && unaided)) {
+        unhindered = pdx_optimise(simplex);
+        now->unmoved = pdx_unmoved(simplex);
+    }
+    now->pivoted_radius = simplex->radius;
+    now->idle = simplex->pivots == before;
+    run->log.iterations += simplex->pivots - before;
+    if (stop_at_limit(now, unhindered)) return STOP;
+    if (now->watched) {
+        offer_flows(now);
+        if (pdx_gap_closed(run)) return STOP;
+        pdx_record(run, NAN, 2 * now->unmoved);
+    }
+    if (now->unmoved < NO_MASS) return PRICE;
+    if (now->unmoved < LITTLE_MASS)
+        return ++now->little_steps > STEPS_FOR_LITTLE_MASS ? PRICE : GROW;
+    return unaided ? GROW : PRICE;
+}
+
+/* For when mass is unmoved though few pairs are `added` by pricing. Returns false if no box would
+ * move it. */
+static bool make_way(generation *now, int64_t added) {
+    const bool stuck = added == 0 && now->idle;
+    const double nearest = stuck ? cross_the_cut(now) : 0;
+    if (!isfinite(nearest)) return false;
+    /* Stuck again and again, the box is so small that the potentials round it away. */
+    now->stuck_steps = stuck ? now->stuck_steps + 1 : 0;
+    const double leap = now->stuck_steps > STEPS_BEFORE_LEAP ? LEAP * now->simplex.radius : 0;
+    /* Growth that has stopped helping would only run the potentials out of range. */
+    if (added == 0 || now->simplex.radius < 0x1p30 * now->slack) grow_box(now, fmax(nearest, leap));
+    return true;
+}
+
+static void generate_columns(generation *now, bool rough) {
+    pdx_run *run = now->run;
+    for (next_move next; (next = pivot(now)) != STOP;) {
+        if (next == GROW) {
+            grow_box(now, 0);
             continue;
         }
-        if (moved && start.rough && f->simplex.radius < ROUGH_RADIUS * start.slack) {
-            offer_flows(f);
-            pdx_read_potentials(&f->simplex, run->best.u, run->best.v);
+        const bool moved = now->unmoved < LITTLE_MASS;
+        if (moved && rough && now->simplex.radius < ROUGH_RADIUS * now->slack) {
+            offer_flows(now);
+            pdx_read_potentials(&now->simplex, run->best.u, run->best.v);
             run->status = PDX_FINISHED;
             return;
         }
-        const int64_t added = price_all_pairs(f);
+        const int64_t added = price_all_pairs(now);
         const bool few = (double)added <= FEW_VIOLATORS * (run->problem.n + run->problem.m);
-        if (moved && (added == 0 || (start.rough && few))) break;
-        if (watched && pdx_gap_closed(run)) return;
-        if (moved || !few) continue;
-        const bool stuck = added == 0 && f->simplex.pivots == pivots_before;
-        const double nearest = stuck ? cross_the_cut(f) : 0;
-        /* Stuck again and again, the box is so small that the potentials round it away. */
-        stuck_steps = stuck ? stuck_steps + 1 : 0;
-        const double leap = stuck_steps > STEPS_BEFORE_LEAP ? LEAP * f->simplex.radius : 0;
-        if (isfinite(nearest)) {
-            /* Growth that has stopped helping would only run the potentials out of range. */
-            if (added == 0 || f->simplex.radius < 0x1p30 * start.slack)
-                grow_box(f, fmax(nearest, leap));
-        } else if (unmoved <= run->problem.mass_doubt) {
-            price_all_pairs(f);
-            break;
-        } else {
-            run->status = PDX_INFEASIBLE;
+        if (moved && (added == 0 || (rough && few))) {
+            accept_optimum(now);
             return;
         }
+        if (now->watched && pdx_gap_closed(run)) return;
+        if (moved || !few || make_way(now, added)) continue;
+        run->status = PDX_INFEASIBLE;
+        if (now->unmoved <= run->problem.mass_doubt) {
+            price_all_pairs(now);
+            accept_optimum(now);
+        }
+        return;
     }
-    accept_optimum(f);
 }
 
-void pdx_run_simplex(pdx_run *run, pdx_start start) {
+/* Cuts the columns, in their order, into equal parts. A row goes with its best column. */
+static void find_homes(pdx_simplex *simplex, const pdx_candidates *candidates) {
+    pdx_runtime *rt = simplex->rt;
+    const int32_t n = simplex->n, m = simplex->m, *order = candidates->order;
+    int parts = 1; /* a power of two, so that they are cells of a k-d tree */
+    while (parts < MOST_PARTS && PDX_MIN(n, m) >= 2 * parts * SMALLEST_PART) parts *= 2;
+    if (parts == 1) return;
+    int32_t *home = PDX_ZEROS(rt, int32_t, n + m);
+    for (int64_t k = 0; k < m; k++) home[n + (order ? order[k] : k)] = (int32_t)(k * parts / m);
+    double *raised = PDX_NEW(rt, double, n);
+    for (int32_t i = 0; i < n; i++) raised[i] = candidates->u[i] + 0x1p-20 * candidates->slack;
+    const pdx_pairs tight = pdx_pairs_below(rt, candidates->pairs, raised, candidates->v);
+    for (const pdx_pair *pair = tight.pairs; pair < tight.pairs + tight.count; pair++)
+        home[pair->row] = home[n + pair->column];
+    pdx_free(rt, tight.pairs);
+    pdx_free(rt, raised);
+    simplex->parts = parts;
+    simplex->home = home;
+}
+
+void pdx_run_simplex(pdx_run *run, const pdx_candidates *candidates, double radius, bool rough) {
     pdx_runtime *rt = run->rt;
+    const pdx_instance *problem = &run->problem;
     const int64_t mark = pdx_mark(rt), limit = run->settings.max_iterations;
-    finish f = {run,
-                pdx_new_simplex(rt, run->problem.a, start.u, run->problem.n, run->problem.b,
-                                start.v, run->problem.m, start.width, start.radius),
-                start.u,
-                start.v,
-                PDX_NEW(rt, double, run->problem.n),
-                false};
-    pdx_add_arcs(&f.simplex, start.pairs);
-    pdx_free(rt, start.pairs.pairs);
-    if (limit >= 0) f.simplex.pivot_limit = limit;
-    f.simplex.deadline = run->settings.time_limit;
-    iterate(&f, start);
+    generation now = {run,
+                      pdx_new_simplex(rt, problem->a, candidates->u, problem->n, problem->b,
+                                      candidates->v, problem->m, candidates->width,
+                                      fmax(radius, 0x1p-1070)),
+                      candidates->u,
+                      candidates->v,
+                      PDX_NEW(rt, double, problem->n),
+                      candidates->slack,
+                      .unmoved = INFINITY,
+                      .watched = !rough && (!pdx_wants_exact(run) || rt->control.progress)};
+    find_homes(&now.simplex, candidates);
+    pdx_add_arcs(&now.simplex, candidates->pairs);
+    pdx_free(rt, candidates->pairs.pairs);
+    if (limit >= 0) now.simplex.pivot_limit = limit;
+    now.simplex.deadline = run->settings.time_limit;
+    generate_columns(&now, rough);
     pdx_release(rt, mark);
 }

@@ -1,45 +1,65 @@
 /* The exact solve: where its first potentials come from, and when they must be given up. */
 #include "solvers/exact/exact.h"
 
+#include "plan/list.h"
 #include "runtime/order.h"
 #include "solvers/exact/approach.h"
-#include "solvers/exact/guess.h"
+#include "solvers/exact/column_generation.h"
 #include "solvers/exact/groups.h"
+#include "solvers/exact/guess.h"
 #include "solvers/exact/mesh.h"
 #include "solvers/exact/small.h"
 #include "solvers/exact/staircase.h"
 
-/* Sizes, in rows and columns together. */
-#define COARSEN_ABOVE 48
-#define LARGE_ABOVE 400
+#define LARGE_ABOVE 400 /* rows and columns together */
+#define CHEAP_PASS 1e6  /* entries: up to here, a look at the cold start costs little */
 
-#define CHEAP_PASS 1e6 /* entries: up to here, a look at the cold start costs little */
+/* The simplex's first radius: in slacks from a guess, and in temperatures after an approach. */
+#define GUESS_RADIUS 0.5
+#define APPROACH_RADIUS 2
 
 #define VALUE_AT_RISK 0x1p14 /* potentials over costs */
 #define PLAN_AT_RISK 0x1p26
 
-typedef struct {
-    const double *v;
-    pdx_pairs pairs;
-    double scale; /* the costs that matter are about this large; infinite if that is not known */
-} guess;
+static bool is_large(const pdx_run *run) {
+    return run->settings.method != PDX_SIMPLEX && run->problem.n + run->problem.m > LARGE_ABOVE &&
+           run->problem.n > 1 && run->problem.m > 1;
+}
 
-/* Returns whether scaling took part. */
-static bool solve_from(pdx_run *run, guess from, pdx_approach approach, bool rough) {
+/* A limit ends the solve only once there is a plan to return. */
+static bool is_over(pdx_run *run) {
+    return pdx_gap_closed(run) || (isfinite(run->best.value) && pdx_limit_reached(run));
+}
+
+/* With nothing but ties and no coarse plan to follow, any flow on the pairs is as good. */
+static bool is_worth_approaching(pdx_run *run, const pdx_candidates *candidates, pdx_guess from) {
+    if (!(candidates->slack > 0x1p-950 && candidates->slack < 0x1p950)) return false;
+    return run->settings.method == PDX_DUALEX ||
+           (is_large(run) && (candidates->tied < 1 || from.pairs.count > 0) &&
+            !pdx_limit_reached(run));
+}
+
+static void solve_from(pdx_run *run, pdx_guess from, bool rough) {
     const int64_t mark = pdx_mark(run->rt);
-    pdx_start start;
-    if (pdx_prepare_start(run, from.v, from.pairs, from.scale, approach, &start)) {
-        start.rough = rough;
-        pdx_run_simplex(run, start);
+    pdx_candidates candidates;
+    if (pdx_pick_candidates(run, from, &candidates)) {
+        double radius = GUESS_RADIUS * candidates.slack;
+        if (is_worth_approaching(run, &candidates, from)) {
+            pdx_enter_stage(run, "dualex");
+            radius = APPROACH_RADIUS * pdx_approach_optimum(run, &candidates);
+        }
+        if (!is_over(run)) {
+            pdx_enter_stage(run, "simplex");
+            pdx_run_simplex(run, &candidates, radius, rough);
+        }
     } else {
         run->status = PDX_INFEASIBLE;
     }
     pdx_release(run->rt, mark);
-    return start.scaled;
 }
 
-static guess cold_guess(pdx_run *run, double scale) {
-    return (guess){pdx_cold_potentials(run), {0}, scale};
+static pdx_guess cold_guess(pdx_run *run, double scale) {
+    return (pdx_guess){pdx_cold_potentials(run), .scale = scale};
 }
 
 /* Whether potentials far larger than the costs in use have rounded away digits that matter, as
@@ -62,35 +82,42 @@ static bool digits_lost(const pdx_run *run, double *scale) {
            pdx_median_size(run->best.v, run->problem.m) > PLAN_AT_RISK * typical;
 }
 
-static bool is_large(const pdx_run *run, double lines) {
-    return run->settings.method == PDX_AUTO && run->problem.n + run->problem.m > lines &&
-           run->problem.n > 1 && run->problem.m > 1;
+static pdx_guess first_guess(pdx_run *run);
+
+/* In case a limit comes before a better plan does. */
+static void offer_shared_plan(pdx_run *run, const pdx_coarsening *coarse, const pdx_plan *plan) {
+    const pdx_instance *problem = &run->problem;
+    pdx_plan shared = pdx_share_plan(run->rt, problem->cost, coarse, problem->a, problem->b, plan);
+    pdx_offer_plan(run, &shared, pdx_listed_cost(run->rt, problem->cost, &shared));
 }
 
-static pdx_approach approach_for(const pdx_run *run) {
-    return is_large(run, LARGE_ABOVE) ? PDX_BALANCED : PDX_AS_GIVEN;
-}
-
-static guess first_guess(pdx_run *run);
-
-/* Solves the problem between groups of lines, and so on down. `v` is NULL if that is no help. */
-static guess coarse_guess(pdx_run *run) {
+/* Solves the problem between groups of lines, and so on down. `v` is NULL if that is no help, or if
+ * a limit has ended the solve. */
+static pdx_guess coarse_guess(pdx_run *run) {
     pdx_runtime *rt = run->rt;
-    double *v = PDX_NEW(rt, double, run->problem.m);
+    const pdx_instance *problem = &run->problem;
+    double *v = PDX_NEW(rt, double, problem->m);
     const int64_t mark = pdx_mark(rt);
     const pdx_coarsening coarse =
-        run->problem.cost->ops->coarsen(rt, run->problem.cost, run->problem.a, run->problem.b);
+        problem->cost->ops->coarsen(rt, problem->cost, problem->a, problem->b);
     pdx_run small = pdx_coarse_run(run, &coarse);
-    solve_from(&small, first_guess(&small), approach_for(&small), true);
+    pdx_guess coarser = {0}, found = {0};
+    if (!pdx_solve_small(&small)) {
+        coarser = first_guess(&small);
+        if (coarser.v) solve_from(&small, coarser, true);
+    }
     run->log.passes +=
-        (small.log.passes * coarse.cost->work + coarse.bridge->work) / run->problem.cost->work;
+        (small.log.passes * coarse.cost->work + coarse.bridge->work) / problem->cost->work;
 
-    guess found = {0};
-    if (small.status != PDX_INFEASIBLE) {
+    if (small.status != PDX_INFEASIBLE &&
+        isfinite(fmin(run->settings.time_limit, run->settings.max_passes)))
+        offer_shared_plan(run, &coarse, &small.best.plan);
+    if (small.status != PDX_INFEASIBLE && !is_over(run)) {
         pdx_column_transform(rt, coarse.bridge, small.best.u, v);
-        pdx_centre_on_zero(v, run->problem.m);
+        pdx_centre_on_zero(v, problem->m);
         found =
-            (guess){v, pdx_refine_plan(rt, run->problem.cost, &coarse, &small.best.plan), INFINITY};
+            (pdx_guess){v, INFINITY, pdx_refine_plan(rt, problem->cost, &coarse, &small.best.plan),
+                        pdx_outlast(rt, pdx_refine_order(rt, &coarse, coarser.order, problem->m))};
         pdx_outlast(rt, found.pairs.pairs);
     }
     pdx_free_plan(rt, &small.best.plan);
@@ -98,50 +125,50 @@ static guess coarse_guess(pdx_run *run) {
     return found;
 }
 
-static guess first_guess(pdx_run *run) {
-    if (run->problem.cost->ops->coarsen && is_large(run, COARSEN_ABOVE) &&
-        !pdx_limit_reached(run) &&
+/* `v` is NULL if a limit has ended the solve. */
+static pdx_guess first_guess(pdx_run *run) {
+    if (run->problem.cost->ops->coarsen && is_large(run) &&
         (run->problem.cost->entries > CHEAP_PASS || !pdx_cold_start_is_near(run))) {
-        const guess coarse = coarse_guess(run);
-        if (coarse.v) return coarse;
+        const pdx_guess coarse = coarse_guess(run);
+        if (coarse.v || is_over(run)) return coarse;
     }
     return cold_guess(run, INFINITY);
 }
 
 /* A cold start is the remedy for lost digits. */
-static void solve_and_check(pdx_run *run, guess from) {
-    const pdx_approach approach = approach_for(run);
-    if (solve_from(run, from, approach, false)) pdx_enter_stage(run, "scaling");
-    pdx_enter_stage(run, "simplex");
+static void mend_lost_digits(pdx_run *run) {
     double scale;
-    if (run->status == PDX_FINISHED && !pdx_gap_closed(run) && digits_lost(run, &scale))
-        solve_from(run, cold_guess(run, scale), approach, false);
+    if (run->status != PDX_FINISHED || pdx_gap_closed(run) || !digits_lost(run, &scale)) return;
+    solve_from(run, cold_guess(run, scale), false);
 }
 
 void pdx_solve_exact_from(pdx_run *run, const double *v) {
     double *centred = PDX_COPY(run->rt, double, v, run->problem.m);
     pdx_centre_on_zero(centred, run->problem.m);
-    solve_and_check(run, (guess){centred, {0}, INFINITY});
+    solve_from(run, (pdx_guess){centred, .scale = INFINITY}, false);
+    mend_lost_digits(run);
 }
 
 static void solve_as_given(pdx_run *run) {
-    double scale;
     if (pdx_solve_on_mesh(run)) return;
     if (pdx_solve_small(run)) {
-        if (run->status == PDX_FINISHED && digits_lost(run, &scale))
-            solve_and_check(run, cold_guess(run, scale));
+        mend_lost_digits(run);
         return;
     }
     /* A poor start would cost many times the coarse problem that it saves. */
-    const bool has_choice = run->problem.cost->ops->coarsen && is_large(run, LARGE_ABOVE);
+    const bool has_choice = run->problem.cost->ops->coarsen && is_large(run);
     const double *start = run->settings.v && has_choice ? pdx_useful_start(run) : run->settings.v;
     if (start) {
         pdx_solve_exact_from(run, start);
         return;
     }
-    const guess from = first_guess(run);
-    if (from.pairs.pairs) pdx_enter_stage(run, "coarse");
-    solve_and_check(run, from);
+    const pdx_guess from = first_guess(run);
+    if (from.pairs.pairs || !from.v) pdx_enter_stage(run, "coarse");
+    if (from.v)
+        solve_from(run, from, false);
+    else
+        pdx_offer_potentials(run, run->best.v);
+    mend_lost_digits(run);
 }
 
 static const double *one_of_each(pdx_runtime *rt, const double *values, const int32_t *group,
@@ -175,7 +202,7 @@ static void solve_merged(pdx_run *run, pdx_coarsening merged) {
 }
 
 void pdx_solve_exact(pdx_run *run) {
-    if (run->problem.cost->ops->distinct && is_large(run, LARGE_ABOVE))
+    if (run->problem.cost->ops->distinct && is_large(run))
         solve_merged(run, run->problem.cost->ops->distinct(run->rt, run->problem.cost));
     else
         solve_as_given(run);

@@ -4,69 +4,60 @@
 
 #include "plan/list.h"
 
-/* The members of group g are lines[start[g]..start[g + 1]]. */
-typedef struct {
-    int32_t *start, *lines;
-} membership;
-
-static membership members_of(pdx_runtime *rt, const int32_t *group, int32_t count, int32_t groups) {
-    const membership members = {PDX_ZEROS(rt, int32_t, groups + 2), PDX_NEW(rt, int32_t, count)};
-    for (int32_t k = 0; k < count; k++) members.start[group[k] + 2]++;
-    for (int32_t g = 0; g < groups; g++) members.start[g + 2] += members.start[g + 1];
-    for (int32_t k = 0; k < count; k++) members.lines[members.start[group[k] + 1]++] = k;
-    return members;
-}
+#define WORK_PER_LOOKUP 16.0
 
 typedef struct {
     const pdx_cost *cost;
-    pdx_pairs list;
-    int tasks;
-} costing;
+    const pdx_plan *plan;
+    pdx_grouping rows, columns;
+} refinement;
 
-static void look_up_costs(void *context, int task, int worker) {
-    const costing *job = context;
-    const int64_t end = pdx_part_start(job->list.count, job->tasks, task + 1);
-    (void)worker;
-    for (int64_t k = pdx_part_start(job->list.count, job->tasks, task); k < end; k++) {
-        pdx_pair *pair = &job->list.pairs[k];
-        pair->cost = pdx_entry(job->cost, pair->row, pair->column);
+static int64_t write_members(const void *context, int64_t first, int64_t end, pdx_pair *out) {
+    const refinement *job = context;
+    int64_t count = 0, allowed = 0;
+    for (int64_t k = first; k < end; k++) {
+        const int32_t *from = job->rows.start + job->plan->rows[k];
+        const int32_t *to = job->columns.start + job->plan->columns[k];
+        for (int32_t i = from[0]; i < from[1]; i++)
+            for (int32_t j = to[0]; j < to[1]; j++)
+                out[count++] = (pdx_pair){job->rows.items[i], job->columns.items[j], 0};
     }
+    /* A loop of its own, so that the cache misses overlap. */
+    for (int64_t k = 0; k < count; k++)
+        out[k].cost = pdx_entry(job->cost, out[k].row, out[k].column);
+    for (int64_t k = 0; k < count; k++)
+        if (isfinite(out[k].cost)) out[allowed++] = out[k];
+    return allowed;
 }
 
 pdx_pairs pdx_refine_plan(pdx_runtime *rt, const pdx_cost *cost, const pdx_coarsening *coarse,
                           const pdx_plan *plan) {
-    pdx_pairs list = {PDX_NEW(rt, pdx_pair, 0), 0};
-    const int64_t mark = pdx_mark(rt);
-    const membership rows = members_of(rt, coarse->row_group, cost->n, coarse->cost->n);
-    const membership columns = members_of(rt, coarse->column_group, cost->m, coarse->cost->m);
-    int64_t room = 0;
-    for (int64_t k = 0; k < plan->count; k++) {
-        const int32_t *from = rows.start + plan->rows[k], *to = columns.start + plan->columns[k];
-        room += (from[1] - from[0]) * (to[1] - to[0]);
-    }
-    list.pairs = pdx_resize(rt, list.pairs, room, sizeof(pdx_pair));
-    for (int64_t k = 0; k < plan->count; k++) {
-        const int32_t *from = rows.start + plan->rows[k], *to = columns.start + plan->columns[k];
-        for (int32_t i = from[0]; i < from[1]; i++)
-            for (int32_t j = to[0]; j < to[1]; j++)
-                list.pairs[list.count++] = (pdx_pair){rows.lines[i], columns.lines[j], 0};
-    }
-    costing job = {cost, list, (int)(room / 4096 + 1)};
-    pdx_parallel(rt, pdx_workers(rt, job.tasks, 16.0 * (double)room), job.tasks, look_up_costs,
-                 &job);
-    list.count = 0;
-    for (int64_t k = 0; k < room; k++)
-        if (isfinite(list.pairs[k].cost)) list.pairs[list.count++] = list.pairs[k];
-    pdx_release(rt, mark);
-    return list;
+    const refinement job = {cost, plan,
+                            pdx_group_by(rt, coarse->row_group, 1, cost->n, coarse->cost->n),
+                            pdx_group_by(rt, coarse->column_group, 1, cost->m, coarse->cost->m)};
+    int32_t *start = PDX_ZEROS(rt, int32_t, plan->count + 1);
+    for (int64_t k = 0; k < plan->count; k++)
+        start[k + 1] = start[k] + pdx_members(job.rows, plan->rows[k]) *
+                                      pdx_members(job.columns, plan->columns[k]);
+    return pdx_collect_pairs(
+        rt, (pdx_pair_source){plan->count, 0, start, WORK_PER_LOOKUP, write_members, &job});
 }
 
-static void put_heaviest_last(membership members, int32_t groups, const double *weights) {
+int32_t *pdx_refine_order(pdx_runtime *rt, const pdx_coarsening *coarse, const int32_t *order,
+                          int32_t m) {
+    const int32_t groups = coarse->cost->m;
+    int32_t *rank = PDX_NEW(rt, int32_t, groups), *keys = PDX_NEW(rt, int32_t, m);
+    for (int32_t k = 0; k < groups; k++) rank[order ? order[k] : k] = k;
+    for (int32_t j = 0; j < m; j++) keys[j] = rank[coarse->column_group[j]];
+    return pdx_group_by(rt, keys, 1, m, groups).items;
+}
+
+static void put_heaviest_last(pdx_grouping members, int32_t groups, const double *weights) {
     for (int32_t g = 0; g < groups; g++)
         for (int32_t k = members.start[g], last = members.start[g + 1] - 1; k < last; k++) {
-            const int32_t line = members.lines[k];
-            if (weights[line] > weights[members.lines[last]])
-                members.lines[k] = members.lines[last], members.lines[last] = line;
+            const int32_t line = members.items[k];
+            if (weights[line] > weights[members.items[last]])
+                members.items[k] = members.items[last], members.items[last] = line;
         }
 }
 
@@ -95,14 +86,14 @@ static void share_group(const int32_t *member, const int32_t *last_member, const
 static pdx_plan share_rows(pdx_runtime *rt, const double *a, const int32_t *group, int32_t n,
                            int32_t groups, pdx_plan plan) {
     pdx_plan out = pdx_new_list(rt, plan.count + n);
-    const membership rows = members_of(rt, group, n, groups);
-    const membership entries = members_of(rt, plan.rows, (int32_t)plan.count, groups);
+    const pdx_grouping rows = pdx_group_by(rt, group, 1, n, groups);
+    const pdx_grouping entries = pdx_group_by(rt, plan.rows, 1, plan.count, groups);
     put_heaviest_last(rows, groups, a);
     put_heaviest_last(entries, groups, plan.mass);
     for (int32_t g = 0; g < groups; g++)
         if (entries.start[g] < entries.start[g + 1])
-            share_group(rows.lines + rows.start[g], rows.lines + rows.start[g + 1] - 1, a,
-                        entries.lines + entries.start[g], entries.lines + entries.start[g + 1] - 1,
+            share_group(rows.items + rows.start[g], rows.items + rows.start[g + 1] - 1, a,
+                        entries.items + entries.start[g], entries.items + entries.start[g + 1] - 1,
                         &plan, &out);
     return out;
 }

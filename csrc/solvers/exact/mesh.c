@@ -112,8 +112,8 @@ static pdx_simplex simplex_at_tree(pdx_runtime *rt, const level *mesh, int32_t *
         line[x] = flow[x] >= 0 ? n++ : cells - ++m;
         weight[line[x]] = fabs(flow[x]);
     }
-    const double *zeros = PDX_ZEROS(rt, double, cells);
-    pdx_simplex simplex = pdx_new_simplex(rt, weight, zeros, n, weight + n, zeros, m, zeros, 0);
+    const double *zeros = PDX_ZEROS(rt, double, cells), *ones = pdx_alloc_filled(rt, cells, 1);
+    pdx_simplex simplex = pdx_new_simplex(rt, weight, zeros, n, weight + n, zeros, m, ones, 0);
     for (int32_t k = 0; k < cells - 1; k++) {
         const int32_t x = order[k], above = mesh->parent[x];
         pdx_hang_line(&simplex, line[x], line[above], mesh->step[axis_between(mesh, x, above)]);

@@ -12,12 +12,6 @@
 #include "solvers/exact/tree.h"
 
 typedef struct {
-    int32_t *tail, *head;
-    double *cost;
-    int64_t count, room;
-} pdx_arcs;
-
-typedef struct {
     pdx_runtime *rt;
     int32_t n, m;
     pdx_tree tree;
@@ -25,11 +19,14 @@ typedef struct {
     double *centre;      /* by line: u, then v */
     const double *width; /* by line: its share of the radius */
     double radius;
-    pdx_arcs arcs;
-    pdx_arcs shortlist; /* those near enough to entering to be priced between full scans */
-    int64_t renumbered_at, next_poll; /* in the tree's effort */
-    double floor;                     /* a reduced cost must be this far below zero to count */
-    int64_t faint_pivots;             /* those whose reduced cost may have been rounding */
+    pdx_pairs arcs;
+    int64_t room; /* for arcs */
+    /* If most arcs join lines of the same part, the parts are worth pivoting at the same time. */
+    int parts;             /* up to PDX_MOST_PARTS; zero unless the caller sets it, */
+    const int32_t *home;   /* with the part of each line */
+    int64_t renumbered_at; /* in the tree's effort */
+    double floor;          /* a reduced cost must be this far below zero to count */
+    int64_t faint_pivots;  /* those whose reduced cost may have been rounding */
     int64_t pivots;
     int64_t pivot_limit; /* pdx_optimise stops at this count, or at this time */
     double deadline;
@@ -48,6 +45,8 @@ void pdx_hang_line(pdx_simplex *simplex, int32_t line, int32_t parent, double co
 
 /* Pivots to the optimum over the arcs so far. Returns false if a limit came first. */
 bool pdx_optimise(pdx_simplex *simplex);
+/* The same, but only most of the way, which will do if the box is to grow next. */
+bool pdx_improve(pdx_simplex *simplex);
 
 /* The mass that is not yet moved. */
 double pdx_unmoved(const pdx_simplex *simplex);

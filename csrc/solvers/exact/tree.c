@@ -7,6 +7,7 @@
 #define SHIFT_BY_RANGES_FROM 64 /* nodes */
 #define EFFORT_PER_RANGE 4
 #define RANGE_NODES_PER_EFFORT 16
+#define WORK_PER_NODE 16.0
 
 static inline void link_nodes(pdx_tree *tree, int32_t first, int32_t second) {
     tree->next[first] = second;
@@ -15,31 +16,64 @@ static inline void link_nodes(pdx_tree *tree, int32_t first, int32_t second) {
     *word = (*word & ~(1ull << (first & 63))) | (uint64_t)(second != first + 1) << (first & 63);
 }
 
-pdx_tree pdx_new_tree(pdx_runtime *rt, const double *a, int32_t n, const double *b, int32_t m) {
-    const int32_t count = n + m + 1;
+/* Has only its root. */
+static pdx_tree empty_tree(pdx_runtime *rt, int32_t count) {
     pdx_tree tree = {.count = count, .nodes = PDX_NEW(rt, pdx_node, count)};
-    tree.cost = PDX_ZEROS(rt, double, 2 * (int64_t)count);
+    tree.cost = PDX_NEW(rt, double, 2 * (int64_t)count);
     tree.potential = tree.cost + count;
     tree.next = PDX_NEW(rt, int32_t, 5 * (int64_t)count);
     tree.previous = tree.next + count;
     tree.last = tree.previous + count;
     tree.line = tree.last + count;
     tree.path = tree.line + count;
-    tree.jumps = PDX_ZEROS(rt, uint64_t, count / 64 + 1);
-    for (int32_t x = 0; x < count; x++) {
-        tree.nodes[x] = x == PDX_ROOT ? (pdx_node){-1, 2 * count, 0}
-                        : x <= n      ? (pdx_node){PDX_ROOT, 3, a[x - 1]}
-                                      : (pdx_node){PDX_ROOT, 2, b[x - 1 - n]};
-        link_nodes(&tree, x, x + 1 < count ? x + 1 : PDX_ROOT);
-        tree.last[x] = x == PDX_ROOT ? count - 1 : x;
-        tree.line[x] = x - 1;
-    }
+    tree.jumps = PDX_ZEROS(rt, uint64_t, count / 64 + 1 + PDX_MOST_PARTS);
+    tree.nodes[PDX_ROOT] = (pdx_node){-1, 2 * count, 0};
+    tree.cost[PDX_ROOT] = tree.potential[PDX_ROOT] = 0;
+    tree.last[PDX_ROOT] = tree.line[PDX_ROOT] = -1;
     return tree;
+}
+
+/* For a tree that is numbered in preorder. */
+static void place_node(pdx_tree *tree, int32_t x, pdx_node node, double cost, int32_t line) {
+    tree->nodes[x] = node;
+    tree->cost[x] = cost;
+    tree->line[x] = line;
+    tree->next[x] = x + 1, tree->previous[x] = x - 1;
+    tree->last[x] = x + node.size / 2 - 1;
+}
+
+pdx_tree pdx_new_tree(pdx_runtime *rt, const double *a, int32_t n, const double *b, int32_t m) {
+    pdx_tree tree = empty_tree(rt, n + m + 1);
+    for (int32_t k = 0; k < n + m; k++)
+        place_node(&tree, k + 1, (pdx_node){PDX_ROOT, k < n ? 3 : 2, k < n ? a[k] : b[k - n]}, 0,
+                   k);
+    link_nodes(&tree, n + m, 1);
+    return tree;
+}
+
+/* The root is only ever read, and so is shared. Neighbouring parts could meet in a word of `jumps`,
+ * so each has them one word further on. */
+pdx_tree pdx_part_of_tree(const pdx_tree *tree, int part, int32_t first, int32_t end) {
+    pdx_tree view = *tree;
+    view.count = end - first;
+    view.path += first;
+    view.jumps += part;
+    link_nodes(&view, end - 1, first);
+    return view;
+}
+
+pdx_tops pdx_list_tops(pdx_runtime *rt, const pdx_tree *tree) {
+    pdx_tops tops = {PDX_NEW(rt, int32_t, tree->count), 0};
+    for (int32_t x = 1; x < tree->count; x++) {
+        tops.nodes[tops.count] = x;
+        tops.count += tree->nodes[x].parent == PDX_ROOT;
+    }
+    return tops;
 }
 
 /* Every subtree from x upwards that ended at `old` now ends at `end`. */
 static inline void move_end(pdx_tree *tree, int32_t x, int32_t old, int32_t end) {
-    for (; x >= 0 && tree->last[x] == old; x = tree->nodes[x].parent) tree->last[x] = end;
+    for (; tree->last[x] == old; x = tree->nodes[x].parent) tree->last[x] = end;
 }
 
 /* One side of a cycle, from an end of the entering arc up to just below the apex. */
@@ -182,36 +216,68 @@ void pdx_pivot(pdx_tree *tree, int32_t tail, int32_t head, double cost) {
         shift_nodes(tree, from.nodes[0], end, moved / 2, shift);
 }
 
-void pdx_renumber_tree(pdx_runtime *rt, pdx_tree *tree, int32_t *renamed) {
-    const int32_t count = tree->count;
-    const int64_t mark = pdx_mark(rt);
-    const pdx_node *nodes = PDX_COPY(rt, pdx_node, tree->nodes, count);
-    const double *cost = PDX_COPY(rt, double, tree->cost, count);
-    const int32_t *line = PDX_COPY(rt, int32_t, tree->line, count);
-    for (int32_t k = 0, x = PDX_ROOT; k < count; k++, x = tree->next[x]) {
-        renamed[x] = k;
-        tree->nodes[k] =
-            (pdx_node){k ? renamed[nodes[x].parent] : -1, nodes[x].size, nodes[x].flow};
-        tree->cost[k] = cost[x];
-        tree->line[k] = line[x];
+/* Work on the subtrees below some tops, each of which is independent of the others. */
+typedef struct {
+    pdx_tree *tree;
+    const int32_t *tops;
+    double *rest;        /* what rounding took off each potential */
+    const pdx_tree *old; /* when renumbering */
+    int32_t *renamed;
+} subtree_job;
+
+static void refresh_subtree(const subtree_job *job, int32_t top) {
+    const pdx_tree tree = *job->tree;
+    for (int32_t x = top, left = tree.nodes[top].size / 2; left > 0; left--, x = tree.next[x]) {
+        const int32_t parent = tree.nodes[x].parent;
+        pdx_sum sum = {tree.potential[parent], job->rest[parent]};
+        pdx_add(&sum, pdx_points_up(&tree.nodes[x]) ? tree.cost[x] : -tree.cost[x]);
+        tree.potential[x] = pdx_total(sum);
+        job->rest[x] = sum.lost - (tree.potential[x] - sum.rounded);
     }
-    for (int32_t k = 0; k < count; k++) {
-        link_nodes(tree, k, k + 1 < count ? k + 1 : PDX_ROOT);
-        tree->last[k] = k + tree->nodes[k].size / 2 - 1;
-    }
-    pdx_release(rt, mark);
-    pdx_refresh_potentials(rt, tree);
 }
 
-void pdx_refresh_potentials(pdx_runtime *rt, pdx_tree *tree) {
-    double *potential = tree->potential, *rest = PDX_NEW(rt, double, tree->count);
-    potential[PDX_ROOT] = rest[PDX_ROOT] = 0;
-    for (int32_t x = tree->next[PDX_ROOT]; x != PDX_ROOT; x = tree->next[x]) {
-        const int32_t parent = tree->nodes[x].parent;
-        pdx_sum sum = {potential[parent], rest[parent]};
-        pdx_add(&sum, pdx_points_up(&tree->nodes[x]) ? tree->cost[x] : -tree->cost[x]);
-        potential[x] = pdx_total(sum);
-        rest[x] = sum.lost - (potential[x] - sum.rounded);
+static void copy_subtree(const subtree_job *job, int32_t top) {
+    const pdx_tree old = *job->old;
+    const int32_t first = job->renamed[top], end = first + old.nodes[top].size / 2;
+    for (int32_t k = first, x = top; k < end; k++, x = old.next[x]) {
+        const pdx_node node = old.nodes[x];
+        job->renamed[x] = k;
+        place_node(job->tree, k, (pdx_node){job->renamed[node.parent], node.size, node.flow},
+                   old.cost[x], old.line[x]);
     }
-    pdx_free(rt, rest);
+}
+
+static void visit_subtrees(void *context, int64_t first, int64_t end) {
+    const subtree_job *job = context;
+    for (const int32_t *top = job->tops + first; top < job->tops + end; top++) {
+        if (job->old) copy_subtree(job, *top);
+        refresh_subtree(job, job->old ? job->renamed[*top] : *top);
+    }
+}
+
+static void run_subtree_job(pdx_runtime *rt, subtree_job job, pdx_tops tops) {
+    job.tops = tops.nodes;
+    job.rest = PDX_NEW(rt, double, job.tree->count);
+    job.rest[PDX_ROOT] = 0;
+    pdx_parallel_ranges(rt, tops.count, WORK_PER_NODE * job.tree->count / tops.count,
+                        visit_subtrees, &job);
+    pdx_free(rt, job.rest);
+}
+
+void pdx_refresh_potentials(pdx_runtime *rt, pdx_tree *tree, pdx_tops tops) {
+    run_subtree_job(rt, (subtree_job){.tree = tree}, tops);
+}
+
+void pdx_renumber_tree(pdx_runtime *rt, pdx_tree *tree, pdx_tops tops) {
+    const pdx_tree old = *tree;
+    int32_t *renamed = old.path;
+    *tree = empty_tree(rt, old.count);
+    tree->effort = old.effort;
+    renamed[PDX_ROOT] = PDX_ROOT;
+    for (int32_t k = 0, at = 1; k < tops.count; at += old.nodes[tops.nodes[k++]].size / 2)
+        renamed[tops.nodes[k]] = at;
+    run_subtree_job(rt, (subtree_job){.tree = tree, .old = &old, .renamed = renamed}, tops);
+    link_nodes(tree, old.count - 1, 1);
+    void *blocks[] = {old.nodes, old.cost, old.next, old.jumps};
+    for (int k = 0; k < 4; k++) pdx_free(rt, blocks[k]);
 }

@@ -13,6 +13,7 @@
 #include "runtime/runtime.h"
 
 #define PDX_ROOT 0
+#define PDX_MOST_PARTS 64
 
 typedef struct {
     int32_t parent;
@@ -26,13 +27,18 @@ typedef struct {
     pdx_node *nodes;
     double *cost; /* of the arc above */
     double *potential;
-    int32_t *next, *previous; /* a ring in preorder */
+    int32_t *next, *previous; /* a ring of all but the root, in preorder */
     int32_t *last;            /* of the subtree, in that order */
     uint64_t *jumps;          /* bit x is set unless next[x] is x + 1 */
     int32_t *line;
     int32_t *path;  /* scratch for a cycle */
     int64_t effort; /* of the pivots so far, in visits to a node */
 } pdx_tree;
+
+/* The root's children. Each is the top of a subtree that no pivot elsewhere touches. */
+typedef struct {
+    int32_t *nodes, count;
+} pdx_tops;
 
 static inline bool pdx_points_up(const pdx_node *node) { return node->size & 1; }
 
@@ -47,11 +53,17 @@ void pdx_hang(pdx_tree *tree, int32_t top, int32_t hook, double cost);
 /* Brings in an arc whose reduced cost is negative. */
 void pdx_pivot(pdx_tree *tree, int32_t tail, int32_t head, double cost);
 
-/* Numbers the nodes in preorder, so that subtrees and most paths are contiguous in memory, and
- * writes each old node's new number to `renamed`. */
-void pdx_renumber_tree(pdx_runtime *rt, pdx_tree *tree, int32_t *renamed);
+pdx_tops pdx_list_tops(pdx_runtime *rt, const pdx_tree *tree);
 
 /* Recomputes the potentials from the costs, each correctly rounded however deep it lies. */
-void pdx_refresh_potentials(pdx_runtime *rt, pdx_tree *tree);
+void pdx_refresh_potentials(pdx_runtime *rt, pdx_tree *tree, pdx_tops tops);
+
+/* The same, and numbers the nodes in preorder, with the tops in the order given. Subtrees and most
+ * paths are then contiguous in memory. */
+void pdx_renumber_tree(pdx_runtime *rt, pdx_tree *tree, pdx_tops tops);
+
+/* Whole subtrees of a tree that was just renumbered: the nodes first..end, which come before those
+ * of any higher part. Different parts may be pivoted at the same time. Renumber afterwards. */
+pdx_tree pdx_part_of_tree(const pdx_tree *tree, int part, int32_t first, int32_t end);
 
 #endif

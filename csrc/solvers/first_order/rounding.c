@@ -66,31 +66,6 @@ pdx_iterate pdx_round_gibbs(pdx_run *run, const pdx_gibbs *gibbs) {
     return iterate;
 }
 
-static void listed_marginals(const pdx_run *run, const pdx_plan *plan, double *sums) {
-    memset(sums, 0, (size_t)(run->problem.n + run->problem.m) * sizeof *sums);
-    for (int64_t k = 0; k < plan->count; k++) {
-        sums[plan->rows[k]] += plan->mass[k];
-        sums[run->problem.n + plan->columns[k]] += plan->mass[k];
-    }
-}
-
-void pdx_round_listed(pdx_run *run, pdx_plan *plan, const double *costs) {
-    const int32_t n = run->problem.n, m = run->problem.m;
-    double *sums = PDX_NEW(run->rt, double, n + m);
-    for (int side = 0; side < 2; side++) {
-        const int32_t *lines = side ? plan->columns : plan->rows;
-        const double *target = side ? run->problem.b : run->problem.a;
-        double *factors = sums + side * n;
-        listed_marginals(run, plan, sums);
-        for (int32_t k = 0; k < (side ? m : n); k++) factors[k] = shrinkage(factors[k], target[k]);
-        for (int64_t k = 0; k < plan->count; k++) plan->mass[k] *= factors[lines[k]];
-    }
-    listed_marginals(run, plan, sums);
-    const double paid = pdx_weighted_sum(plan->mass, costs, plan->count);
-    pdx_offer_plan(run, plan, paid + complete(run, sums, plan));
-    pdx_free(run->rt, sums);
-}
-
 /* The matrix with its rows and columns multiplied by `factors`. */
 typedef struct {
     const pdx_run *run;

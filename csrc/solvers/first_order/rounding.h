@@ -20,8 +20,6 @@ double pdx_marginal_error(const pdx_run *run, const double *marginals);
 /* Offers a b^T, which is the rounding of a matrix of zeros. Returns its cost. */
 double pdx_offer_product_plan(pdx_run *run);
 pdx_iterate pdx_round_gibbs(pdx_run *run, const pdx_gibbs *gibbs);
-/* Takes the plan, which is a list of entries with these costs. */
-void pdx_round_listed(pdx_run *run, pdx_plan *plan, const double *costs);
 /* Of the n x m matrix times `scale`. */
 pdx_iterate pdx_round_dense(pdx_run *run, const double *matrix, double scale);
 
