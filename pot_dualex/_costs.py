@@ -32,10 +32,6 @@ def _in_rows(name: str, points: Any) -> Any:
 
 
 def _cloud(name: str, points: ArrayLike, metric: str) -> Array:
-    """A checked copy. The values of a recorded array cannot be read yet, so it is kept as it is."""
-    if is_recorded(points):
-        kept: Array = _in_rows(name, points)
-        return kept
     cloud: Array = _in_rows(name, np.array(finite_array(name, to_numpy(points))))
     if metric == "cosine" and not (nonzero := np.asarray(cloud.any(axis=1))).all():
         raise ValueError(f"{name}{first_index(~nonzero)} is zero, so it has no cosine distance")
@@ -67,7 +63,13 @@ class Points:
 
     def __init__(self, X: ArrayLike, Y: ArrayLike, metric: str = "sqeuclidean") -> None:
         metric = _checked_metric(metric, METRICS)
-        x, y = _cloud("X", X, metric), _cloud("Y", Y, metric)
+        x: Any = X
+        y: Any = Y
+        if is_recorded(X) or is_recorded(Y):  # the solve will check the values
+            x, y = (z if hasattr(z, "ndim") else np.asarray(z) for z in (x, y))
+            x, y = _in_rows("X", x), _in_rows("Y", y)
+        else:
+            x, y = _cloud("X", X, metric), _cloud("Y", Y, metric)
         if x.shape[1] != y.shape[1]:
             raise ValueError(
                 f"X and Y must have the same dimension, not {x.shape[1]} and {y.shape[1]}"

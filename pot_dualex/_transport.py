@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 
 from . import _engine
 from ._arrays import number
+from ._autodiff.backends import is_dynamo_tracing, outside_dynamo
 from ._autodiff.recorded import members, recorder
 from ._costs import checked_problem, cost_data
 from ._marginals import checked_reference, fold_reference, marginal_fields, unfold_reference
@@ -117,6 +118,10 @@ def transport(
            [0.043, 0.457]])
     """
     library = recorder(a, b, cost, reg, reference, *members(unbalanced))
+    if library is None and is_dynamo_tracing():
+        arguments = {name: x for name, x in locals().items() if name != "library"}
+        solution: Solution = outside_dynamo(transport, (), arguments)
+        return solution
     plain_reg = reg if library is None or reg is None else 1.0  # the solve checks a recorded one
     settings = checked_settings(method, eps, rtol, threads, time_limit, progress, plain_reg)
     if reg is not None:

@@ -14,7 +14,7 @@ LAYERS = """
 pot_dualex/__main__
 pot_dualex/_cli
 pot_dualex/__init__
-pot_dualex/compat/patching pot_dualex/plot
+pot_dualex/compat/patching pot_dualex/plot pot_dualex/torch_operators
 pot_dualex/compat
 pot_dualex/_pairwise
 pot_dualex/_transport pot_dualex/_barycenter pot_dualex/_rounding

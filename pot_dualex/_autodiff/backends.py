@@ -5,6 +5,7 @@ compile. It then has to go through the operators. Any other is simply read as Nu
 """
 
 import sys
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -51,6 +52,16 @@ def is_torch_tracing() -> bool:
         or torch.jit.is_tracing()
         or torch._C._len_torch_dispatch_stack()  # as under make_fx, or with fake tensors
     )
+
+
+def is_dynamo_tracing() -> bool:
+    """Whether ``torch.compile`` is reading this very code."""
+    return "torch._dynamo" in sys.modules and sys.modules["torch"].compiler.is_dynamo_compiling()
+
+
+def outside_dynamo(function: Callable[..., Any], args: Any, kwargs: dict[str, Any]) -> Any:
+    """Call a function at a break in the graph. Dynamo would follow NumPy into cffi, and crash."""
+    return sys.modules["torch"].compiler.disable(function)(*args, **kwargs)
 
 
 def is_recorded(array: Any) -> bool:

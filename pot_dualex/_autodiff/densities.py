@@ -132,5 +132,5 @@ def _multipliers_pullback(
 
 
 OPERATORS["multipliers"] = Operator(
-    7, 2, _multipliers, _multipliers_layouts, _multipliers_pullback, reads_outputs=True
+    7, 2, _multipliers, _multipliers_layouts, _multipliers_pullback, reads=(0, 1)
 )

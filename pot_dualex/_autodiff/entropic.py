@@ -104,7 +104,7 @@ def adjoint_on_host(static: Static, inputs: Sequence[Any], state: Array) -> Grad
     tolerance = max(TOLERANCES[static["dtype"]], asked)
 
     def density_of(a: Array, b: Array) -> NativeDensity:
-        floor = _log(total(a * kept) / (total(a) * total(b))) - _NEGLIGIBLE
+        floor = _log(total(a * kept) / total(a) / total(b)) - _NEGLIGIBLE
         cost = on_host(static, inputs[4:7])
         return NativeDensity(cost, state[..., 1:], (a, b), tolerance, floor, static["threads"])
 

@@ -75,7 +75,7 @@ class Operator(NamedTuple):
     layouts: Callable[..., Sequence[Layout]]  # the same, from the inputs' shapes and dtypes alone
     pullback: Pullback
     broadcasts: bool = True  # a batch axis of length 1 is shared by all the problems
-    reads_outputs: bool = False  # in the pullback; otherwise it is given None for each
+    reads: tuple[int, ...] = ()  # the outputs that the pullback needs; it may get None for the rest
 
 
 OPERATORS: dict[str, Operator] = {}

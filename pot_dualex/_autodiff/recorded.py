@@ -96,7 +96,9 @@ def as_number(library: Library, name: str, value: Any) -> Tensor:
 def as_cost(library: Library, cost: Any, name: str = "cost") -> CostData:
     """Any kind of cost, with tensors for its arrays."""
     if backends.library(cost):
-        shape = checked_shape(name, tuple(cost.shape))
+        shape = tuple(cost.shape)
+        if len(shape) != 2 or 0 in shape:  # an exported program's sizes must stay free of bounds
+            checked_shape(name, shape)
         return CostData("dense", shape, (as_tensor(library, name, cost),))
     if isinstance(cost, Points):
         x, y = as_tensor(library, "X", cost.X), as_tensor(library, "Y", cost.Y)

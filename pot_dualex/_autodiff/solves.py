@@ -179,9 +179,7 @@ def _refuse(*arguments: Any) -> Tensors:
     )
 
 
-OPERATORS["solve"] = Operator(
-    9, 5, solve_on_host, _solve_layouts, _solve_pullback, reads_outputs=True
-)
+OPERATORS["solve"] = Operator(9, 5, solve_on_host, _solve_layouts, _solve_pullback, reads=(2, 3, 4))
 OPERATORS["plan"] = Operator(10, 1, _plan, _plan_layouts, _plan_pullback)
 OPERATORS["adjoint"] = Operator(
     15, 6, _adjoint, _adjoint_layouts, by_formula(_adjoint_formula), broadcasts=False

@@ -104,7 +104,8 @@ def _call_kernel(name: str, text: str, *inputs: Tensor) -> Tensors:
 def _remember(ctx: Any, name: str, text: str, inputs: Tensors, outputs: Tensors) -> None:
     ctx.operator, ctx.text = name, text
     ctx.set_materialize_grads(False)
-    ctx.save_for_backward(*inputs, *(x if OPERATORS[name].reads_outputs else None for x in outputs))
+    reads = OPERATORS[name].reads  # the caller may change any other output in place
+    ctx.save_for_backward(*inputs, *(x if k in reads else None for k, x in enumerate(outputs)))
 
 
 def _pull_back(ctx: Any, cotangents: Tensors) -> Tensors:

@@ -1,6 +1,6 @@
 """An entropic solve on POT's terms: its log scalings, unchecked totals, table and warnings."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from numbers import Real
 from typing import Any, TypeVar
 
@@ -9,10 +9,12 @@ import numpy as np
 from .._arrays import number
 from .._autodiff.rules import Pair, log_weights, total
 from .._errors import MassError
+from .._native import Outcome
 from .._types import SOLVED, Array, Problem, Progress, Report, Settings
 from ._conventions import warn
 
 _T = TypeVar("_T")
+Limits = Sequence[str] | None  # the caller's names for the cap and the tolerance, in a warning
 
 MOST_ITERATIONS = 2**62
 UNREMARKED_MISMATCH = 1e-4  # of weights that were rounded to five digits
@@ -112,6 +114,13 @@ def warn_if_unconverged(
                 **figures,
             )
             return
+
+
+def warn_of(outcomes: list[Outcome], limits: Limits) -> None:
+    """`warn_if_unconverged`, unless ``limits`` is None."""
+    if limits:
+        errors = (outcome.marginal_error for outcome in outcomes)
+        warn_if_unconverged([outcome.status for outcome in outcomes], errors, *limits)
 
 
 class ErrorTable:

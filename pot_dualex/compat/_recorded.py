@@ -3,13 +3,14 @@
 ``torch.compile`` traces this code, so it keeps to plain Python and reads no array's values.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 
 from .._autodiff import recorded
+from .._autodiff.backends import is_dynamo_tracing, obstacle
 from .._autodiff.backends import library as library_of
-from .._autodiff.backends import obstacle
 from .._autodiff.operators import Library, Tensor
 from .._autodiff.recorded import Posed, Solved
 from .._autodiff.solving import solver
@@ -19,6 +20,7 @@ from .._native import Outcome
 from .._types import Problem, Settings
 from ._arguments import matrix_data
 from ._conventions import MismatchError, Style, is_absent
+from ._entropic import Limits, warn_of
 from ._exact import solve_exact, warn_unless_solved
 from ._routing import HandOver
 
@@ -70,11 +72,18 @@ def pose(library: Library, a: Any, b: Any, M: Any, dtype: str, columns: bool = F
     return Posed(library, p, q, cost, dtype, weight_dtypes=recorded.floating_dtypes(a, b))
 
 
+def with_reg(posed: Posed, reg: Any) -> Posed:
+    """POT broadcasts a ``reg`` of several entries, so that is handed over."""
+    if math.prod(getattr(reg, "shape", ())) != 1:
+        raise HandOver("an array as reg")
+    return posed._replace(reg=recorded.as_number(posed.library, "reg", reg))
+
+
 def pose_scaling(library: Library, arrays: Any, reg: Any, warmstart: Any) -> Posed:
     """The problem of a Sinkhorn function, whose ``arrays`` are a, b and M."""
     a, b, M = arrays
     posed = pose(library, a, b, M, recorded.promoted(library, a, b, M), columns=True)
-    posed = posed._replace(reg=recorded.as_number(library, "reg", reg))
+    posed = with_reg(posed, reg)
     # A start changes only the time to converge, so one for each column of b can be left out.
     return posed.started("warmstart", warmstart) if posed.b.ndim == 1 else posed
 
@@ -116,22 +125,29 @@ def solve_exactly(posed: Posed, settings: Settings, **how: Any) -> Solved:
 
 
 def solve_by_scaling(
-    posed: Posed, settings: Settings, name: str, options: dict[str, Any], **how: Any
+    posed: Posed, settings: Settings, name: str, limits: Limits, **options: Any
 ) -> Solved:
     """An entropic solve whose caller expects the derivative of the iterations.
 
     That is the optimum's derivative if they converge. If a lowered cap stops them first, they were
-    cut short on purpose, and the call is handed over.
+    cut short on purpose, and the call is handed over. The solver ``name`` gets the rest.
     """
     library, cap = posed.library, settings["max_iterations"]
-    arrays = posed.a, posed.b, posed.reg, *posed.cost.arrays, *posed.start
-    may_hand_over = cap < _DEFAULT_CAP and library.runs_at_once(*arrays)
-    if may_hand_over and cap <= _FEW_ITERATIONS and posed.penalties is None:
+    arrays = posed.a, posed.b, posed.reg, *posed.cost.arrays
+    if cap <= _FEW_ITERATIONS and is_dynamo_tracing() and any(map(library.may_vary, arrays)):
+        raise HandOver("a gradient through iterations that may be cut short")
+    at_once = library.runs_at_once(*arrays, *posed.start)
+    if at_once and cap <= _FEW_ITERATIONS and posed.penalties is None:
         settings = {**settings, "accelerate": False}
-    solved = recorded.solve(posed, settings, name, options, cost_name="M", **how)
-    heard = solved.heard
-    if may_hand_over and heard and heard.iterations >= cap and heard.shortfall > _AS_GOOD_AS_SOLVED:
-        raise HandOver("a gradient through iterations that are cut short")
+    is_trial = at_once and cap < _DEFAULT_CAP  # which must not warn of what POT may go on to do
+    options["limits"] = None if is_trial else limits
+    solved = recorded.solve(posed, settings, name, options, cost_name="M")
+    if at_once and (heard := solved.heard):
+        if any(outcome.status == "infeasible" for outcome in heard.outcomes):
+            raise HandOver("a gradient where no plan exists")
+        if is_trial and heard.iterations >= cap and heard.shortfall > _AS_GOOD_AS_SOLVED:
+            raise HandOver("a gradient through iterations that are cut short")
+        warn_of(heard.outcomes, limits if is_trial else None)
     return solved
 
 

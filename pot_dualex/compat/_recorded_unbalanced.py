@@ -9,7 +9,7 @@ from .._autodiff.reference import Reference
 from .._autodiff.solving import solver
 from .._native import Outcome
 from .._types import Problem, Settings
-from ._entropic import log_scalings_of, split_start, start_of, warn_if_unconverged, with_any_totals
+from ._entropic import Limits, log_scalings_of, split_start, start_of, warn_of, with_any_totals
 from ._recorded import Fields, solve_by_scaling
 from ._routing import HandOver
 
@@ -22,7 +22,7 @@ def penalised(posed: Posed, name: str, penalties: Any) -> Posed:
 
 
 @solver("unbalanced")
-def _solve(problem: Problem, settings: Settings, counting: bool, limits: Any) -> list[Outcome]:
+def _solve(problem: Problem, settings: Settings, counting: bool, limits: Limits) -> list[Outcome]:
     settings, start = split_start(settings)
     reg = settings["reg"]
     if start and counting:  # then POT's scalings include the weights
@@ -30,21 +30,20 @@ def _solve(problem: Problem, settings: Settings, counting: bool, limits: Any) ->
     elif start:
         settings |= {"u": reg * start[0], "v": reg * start[1]}
     _, outcomes = with_any_totals(problem, lambda posed: _engine.solve(posed, settings))
-    errors = (outcome.marginal_error for outcome in outcomes)
-    warn_if_unconverged([outcome.status for outcome in outcomes], errors, *limits)
+    warn_of(outcomes, limits)
     return outcomes
 
 
 def unbalanced_fields(
-    posed: Posed, settings: Settings, counting: bool, c: Any, limits: tuple[str, str]
+    posed: Posed, settings: Settings, counting: bool, c: Any, limits: Limits
 ) -> tuple[Solved, Fields]:
     """What was solved, and the fields of its ``OTResult``. ``posed.start`` holds log scalings.
 
-    With ``counting`` the reference is ``c``, or all ones. ``limits`` names the cap and tolerance.
+    With ``counting`` the reference is ``c``, or all ones.
     """
     library, measure = posed.library, Reference(posed, c, "c") if counting else None
-    options = {"counting": counting, "limits": list(limits)}
-    solved = solve_by_scaling(measure.posed if measure else posed, settings, "unbalanced", options)
+    plain = measure.posed if measure else posed
+    solved = solve_by_scaling(plain, settings, "unbalanced", limits, counting=counting)
 
     def scalings() -> Tensors:
         (f, g), reg = solved.potentials(), posed.reg

@@ -10,6 +10,8 @@ from contextlib import AbstractContextManager
 from types import FunctionType
 from typing import Any, NamedTuple, ParamSpec, Protocol, TypeVar
 
+from .._autodiff.backends import is_dynamo_tracing, outside_dynamo
+from .._autodiff.recorded import recorder
 from .._costs import Grid, Points
 
 _P = ParamSpec("_P")
@@ -23,8 +25,7 @@ class HandOver(Exception):
     """
 
     def __init__(self, reason: str, **mended: Any) -> None:
-        super().__init__(reason)
-        self.mended = mended
+        self.reason, self.mended = reason, mended
 
 
 class Call(NamedTuple):
@@ -148,6 +149,8 @@ def stands_in(name: str) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
 
         @functools.wraps(ours)
         def routed(*args: Any, **kwargs: Any) -> Any:
+            if is_dynamo_tracing() and not recorder(*args, *kwargs.values()):
+                return outside_dynamo(routed, args, kwargs)
             try:
                 if observer is None:
                     return ours(*args, **kwargs)
@@ -157,7 +160,9 @@ def stands_in(name: str) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
                     return ours(*args, **kwargs)
                 return observed(observer, args, kwargs)
             except HandOver as cause:
-                reason, mended = str(cause), cause.mended
+                reason, mended = cause.reason, cause.mended
+            if is_dynamo_tracing():  # with values to look at, we may yet serve it
+                return outside_dynamo(routed, args, kwargs)
             given = [key for key in extras if kwargs.get(key, extras[key]) != extras[key]]
             given += [
                 f"a {type(argument).__name__} cost"

@@ -19,7 +19,7 @@ from ._arguments import uniform
 from ._conventions import MismatchError, is_absent, style_of, warn
 from ._entropic import warn_if_unconverged, with_any_totals
 from ._exact import mismatch, warning_of
-from ._recorded import first_dtype, recorder
+from ._recorded import first_dtype, recorder, with_reg
 from ._routing import HandOver, stands_in
 from .solvers.balanced import Terms, entropic_terms, exact_terms, read_reg, read_settings, results
 from .solvers.recorded import entropic_fields, exact_fields
@@ -83,7 +83,7 @@ def _solve_recorded(
         if grad in ("autodiff", "last_step"):  # a small change of cost does not move a vertex
             fields["plan"] = solved.plan() + 0 * fields["value"][:, None, None]
         return results().recorded_result(log={"n_iter": 0}, **fields)
-    posed = posed._replace(reg=recorded.as_number(library, "reg", reg))
+    posed = with_reg(posed, reg)
     solved, fields = entropic_fields(posed, settings, reg_type, grad, batch=True)
     plan = fields["plan"] = fields["plan"].get()  # the caller may go on to change the matrices
     if grad == "envelope":  # as in POT, its gradient is that of a plan held fixed

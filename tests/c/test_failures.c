@@ -5,7 +5,7 @@
 #include <pthread.h>
 
 #include "barycenters.h"
-#include "problems.h"
+#include "derivatives.h"
 #include "runtime/runtime.h"
 
 static long allocations, failing = -1, live;
@@ -114,6 +114,13 @@ static pdx_error use_plan(const sample *s, const pdx_settings *settings, pdx_res
     return error;
 }
 
+static gradient scratch; /* made while no allocation fails */
+
+static pdx_error take_gradient(const sample *s, const pdx_settings *settings, pdx_result *done) {
+    const pdx_error error = solve(s, settings, done);
+    return error ? error : differentiate(s, settings, done, &scratch);
+}
+
 /* Fails each allocation in turn, or if there are more than `most`, that many spread evenly. */
 static void fail_allocations(library_call call, const sample *s, pdx_settings settings, long most) {
     pdx_result expected, result;
@@ -125,7 +132,7 @@ static void fail_allocations(library_call call, const sample *s, pdx_settings se
         allocations = 0;
         CHECK(call(s, &settings, &result) == PDX_ERROR_MEMORY &&
               strstr(result.message, "allocate"));
-        CHECK(call == use_plan || live == before);
+        CHECK(call == use_plan || call == take_gradient || live == before);
         pdx_free_result(&result);
         CHECK(live == before);
     }
@@ -171,6 +178,10 @@ int main(int argc, char **argv) {
         }
         fail_allocations(solve_many, &small, settings_for(UNBALANCED_WAY, 1), all ? LONG_MAX : 200);
         fail_allocations(use_plan, &small, settings_for(ENTROPIC_WAY, 1), all ? LONG_MAX : 200);
+        scratch = new_gradient(&small);
+        for (int way = ENTROPIC_WAY; way <= ENTROPIC_WAY + 1; way++)
+            fail_allocations(take_gradient, &small, settings_for(way, 1), all ? LONG_MAX : 200);
+        free_gradient(&scratch);
         for (int way = 0; way < (kind == DENSE || all ? STAGED_WAYS : 1); way++)
             fail_allocations(solve, &large, settings_for(way, 2), all ? LONG_MAX : 12);
         for (int k = 0; k < COUNT_OF(barycenter_regs); k++)

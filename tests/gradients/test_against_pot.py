@@ -3,6 +3,7 @@
 import pickle
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import ot
@@ -192,3 +193,14 @@ def test_pots_constant_has_its_derivatives(torch):
     inputs = [torch.tensor(x, requires_grad=True) for x in (A, B, M, np.array(0.3))]
     assert torch.autograd.gradcheck(potentials, inputs, check_forward_ad=True, fast_mode=True)
     assert torch.autograd.gradgradcheck(potentials, inputs, fast_mode=True)
+
+
+def test_what_pot_allows_of_a_recorded_tensor(torch):
+    cost = torch.tensor(M, requires_grad=True)
+    loss = sinkhorn2(A, B, cost, 0.1)
+    loss += emd2(A, B, cost)
+    loss.backward()
+    assert sinkhorn([], [], cost, torch.full((5, 1), 0.1)).requires_grad
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")  # POT's is silent at its cap
+        assert solve_batch(cost[None], 0.01, max_iter=2, grad="autodiff").plan.requires_grad

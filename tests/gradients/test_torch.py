@@ -141,6 +141,16 @@ def test_export_and_trace_do_not_freeze_the_answer(torch, tensors, loss):
     assert_same(torch, traced, loss, x, y)
 
 
+def test_what_is_no_operator_breaks_the_graph(torch, tensors):
+    a, b, M, _, _ = problem(3, 2)
+
+    def loss(x, y):
+        plain = ot.emd2(a, b, M) + transport(a, b, M).value
+        return plain * ot.sinkhorn2([], [], ot.dist(x, y, "minkowski"), 0.05, numItermax=2)
+
+    assert_same(torch, torch.compile(loss, backend="aot_eager"), loss, *tensors[3:])
+
+
 def test_bad_input_in_a_compiled_function_is_named(torch, tensors):
     a, b, M = (x.detach() for x in tensors[:3])
     compiled = torch.compile(ot.sinkhorn2, backend="aot_eager", fullgraph=True)

@@ -19,12 +19,13 @@ from .._conventions import Style, warn
 from .._entropic import (
     MOST_ITERATIONS,
     ErrorTable,
+    Limits,
     iteration_cap,
     relative_threshold,
     split_start,
     start_of,
     threshold,
-    warn_if_unconverged,
+    warn_of,
     with_any_totals,
 )
 from .._recorded import pose_scaling, recorder, solve_by_scaling
@@ -169,7 +170,7 @@ def _solve(
     starts: list[Start],
     arrays: bool,
     name: str,
-    warns: bool,
+    limits: Limits,
     own: dict[str, Any],
 ) -> list[Outcome]:
     """Solve for each b, and issue the warning if there is one. ``settings`` has POT's ``tol``."""
@@ -193,9 +194,7 @@ def _solve(
         arrays = True
         crossable, crossing = with_any_totals(problem._replace(cost=priced), iterate)
         return _without_barriers(crossable._replace(cost=problem.cost), crossing)
-    if warns and not (staged and _is_settled(outcomes, stop)):
-        errors = (outcome.marginal_error for outcome in outcomes)
-        warn_if_unconverged([x.status for x in outcomes], errors, "numItermax", "stopThr")
+    warn_of(outcomes, None if staged and _is_settled(outcomes, stop) else limits)
     return outcomes
 
 
@@ -205,10 +204,12 @@ def _unit(name: str, settings: Settings) -> float:
 
 
 @solver("sinkhorn")
-def _solve_recorded(problem: Problem, settings: Settings, **options: Any) -> list[Outcome]:
+def _solve_recorded(
+    problem: Problem, settings: Settings, method: str, limits: Limits, own: dict[str, Any]
+) -> list[Outcome]:
     settings, start = split_start(settings)
-    starts = read_starts(problem, start, _unit(options["name"], settings))
-    return _solve(problem, settings, starts, True, **options)
+    starts = read_starts(problem, start, _unit(method, settings))
+    return _solve(problem, settings, starts, True, method, limits, own)
 
 
 def run(
@@ -220,13 +221,13 @@ def run(
         raise ValueError(f"Unknown method '{method}'. Choose from {', '.join(METHODS)}.")
     settings, keys = _settings(name, options), METHODS[name].keys
     period = settings["check_period"] if "accelerate" in settings else None
+    limits = ["numItermax", "stopThr"] if options.warn else None
     if library := recorder(a, b, M, reg, *leaves(warmstart)):
         own = {
             key: options.own[key] for key in ("epsilon0", "numInnerItermax") if key in options.own
         }
-        how = {"name": name, "warns": bool(options.warn), "own": own}
         posed = pose_scaling(library, (a, b, M), reg, warmstart)
-        solved = solve_by_scaling(posed, settings, "sinkhorn", how)
+        solved = solve_by_scaling(posed, settings, "sinkhorn", limits, method=name, own=own)
         result = result_of(solved, wants_plan)
         return (result, recorded_log(solved, keys, period)) if options.log else result
 
@@ -242,7 +243,7 @@ def run(
     reg = settings["reg"] = number("reg", scalar("reg", reg), positive=True)
     starts = read_starts(problem, warmstart, _unit(name, settings))
     arrays = wants_plan or options.log
-    outcomes = _solve(problem, settings, starts, arrays, name, options.warn, options.own)
+    outcomes = _solve(problem, settings, starts, arrays, name, limits, options.own)
     result = _result(problem, outcomes, style, wants_plan, settings.get("threads", 0))
     if not options.log:
         return result

@@ -18,19 +18,21 @@ from .._arguments import read_potentials, scalar
 from .._conventions import Style, style_of
 from .._entropic import (
     ErrorTable,
+    Limits,
     iteration_cap,
     log_scalings_of,
     split_start,
     start_of,
     threshold,
     value_of,
-    warn_if_unconverged,
+    warn_of,
     with_any_totals,
 )
 from .._exact import add_pivot_cap, centred, solve_exact, warn_unless_solved, warning_of
 from .._routing import HandOver
 from .constant import has_constant, shift_to_pots
 
+LIMITS = "max_iter", "tol"
 Extras = tuple[float, float, int | None, float | None, Progress]  # eps to progress
 
 
@@ -129,15 +131,14 @@ def _scale(
 ) -> tuple[Problem, list[Outcome]]:
     if scalings:
         settings = settings | start_of(scalings, problem.a, problem.b, settings["reg"])
-    solved, outcomes = with_any_totals(problem, lambda posed: _engine.solve(posed, settings))
-    errors = (outcome.marginal_error for outcome in outcomes)
-    warn_if_unconverged([outcome.status for outcome in outcomes], errors, "max_iter", "tol")
-    return solved, outcomes
+    return with_any_totals(problem, lambda posed: _engine.solve(posed, settings))
 
 
 @solver("scaling")
-def _scale_recorded(problem: Problem, settings: Settings) -> list[Outcome]:
-    return _scale(problem, *split_start(settings))[1]
+def _scale_recorded(problem: Problem, settings: Settings, limits: Limits) -> list[Outcome]:
+    _, outcomes = _scale(problem, *split_start(settings))
+    warn_of(outcomes, limits)
+    return outcomes
 
 
 def solve_balanced(
@@ -150,6 +151,7 @@ def solve_balanced(
         return outcome, exact_terms(problem, outcome)
     start = read_potentials(potentials_init, problem.cost)
     solved, (outcome,) = _scale(problem, settings, start)
+    warn_of([outcome], LIMITS)
     terms = entropic_terms(problem, solved, outcome, settings["reg"], reg_type)
     # A loop of warm starts reads the potentials at every step, and has no use for POT's constant.
     return outcome, terms._replace(shift=None) if start else terms

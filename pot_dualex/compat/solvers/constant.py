@@ -6,6 +6,7 @@ potentials. Its error is the square of the marginals', so they need not be run t
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,7 +38,7 @@ _LARGEST_LOG = 300.0  # beyond this a product of two scalings overflows, and we 
 
 class _Iterations(NamedTuple):
     K: Tensor  # exp(-M / reg), with its rows and columns scaled to a largest entry of 1
-    steps: list[Tensors]  # row scalings x, the column sums K^T x, and the next row sums
+    steps: Sequence[Tensors]  # row scalings x, the column sums K^T x, and the next row sums
     potentials: Pair  # the last log scalings, less the log weights
     in_range: Tensor
 

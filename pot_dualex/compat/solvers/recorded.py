@@ -20,9 +20,10 @@ from .._recorded import (
     solve_exactly,
     statuses,
     with_centred_gradients,
+    with_reg,
 )
 from .._recorded_unbalanced import penalised, unbalanced_fields
-from .balanced import results
+from .balanced import LIMITS, results
 from .constant import has_constant, shift_to_pots
 
 
@@ -32,7 +33,7 @@ def pose_solve(
     """Absent weights take the cost's type, and the result takes that of ``a``."""
     posed = pose(library, a, b, M, first_dtype(library, M if a is None else a, b, M))
     if reg is not None:
-        posed = posed._replace(reg=recorded.as_number(library, "reg", reg))
+        posed = with_reg(posed, reg)
     if unbalanced is not None:
         posed = penalised(posed, "unbalanced", unbalanced)
     return posed.started("potentials_init", read_start(potentials_init))
@@ -81,12 +82,13 @@ def entropic_fields(
     if posed.penalties is not None:
         entropy = reg_type.lower() == "entropy"
         reference = entropy or c is not None, None if entropy else c
-        return unbalanced_fields(posed, settings, *reference, ("max_iter", "tol"))
+        return unbalanced_fields(posed, settings, *reference, LIMITS)
     if grad == "envelope":
         posed = with_centred_gradients(posed)
     given = [library.convert(weights, library.widest()) for weights in (posed.a, posed.b)]
     if grad in ("envelope", "detach"):
-        solved = recorded.solve(posed, settings, "scaling", cost_name="M", strict=False)
+        options = {"limits": LIMITS}
+        solved = recorded.solve(posed, settings, "scaling", options, cost_name="M", strict=False)
     else:
         if batch:  # the plan's mass follows b, which settles the gradients' constant
             ratio = total(given[1]) / total(given[0])
@@ -94,7 +96,7 @@ def entropic_fields(
             posed = posed._replace(
                 a=given[0] * (ratio / library.detached(ratio)), weight_dtypes=dtypes
             )
-        solved = solve_by_scaling(posed, settings, "scaling", {})
+        solved = solve_by_scaling(posed, settings, "scaling", LIMITS)
     value = value_of(library.xp, solved.value, posed.weights(), given, posed.reg, reg_type)
     rest = solved.detached() if grad == "envelope" else solved
 
