@@ -29,12 +29,15 @@ VECTOR void shared_dots(shared_rows rows, int64_t i, int height, double (*w)[PDX
 
 VECTOR void shared_spread(shared_rows rows, int64_t i, int height,
                           double (*w)[PDX_SHARED_PRODUCTS]) {
+    /* These rows are in the cache, so meanwhile the next ones can arrive from memory. */
+    const uintptr_t next_block = PDX_SHARED_ROWS * (uintptr_t)rows.stride * sizeof(double);
     FOR_LANES(rows.count, 2 * VD, {
         vd low[PDX_SHARED_PRODUCTS], high[PDX_SHARED_PRODUCTS];
         for (int p = 0; p < rows.together; p++) low[p] = high[p] = vd_set(0);
         for (int r = 0; r < height; r++) {
             const double *row = rows.k + (i + r) * rows.stride + j;
             const vd left = vd_load(row, live, 0), right = vd_load(row + VD, live - VD, 0);
+            __builtin_prefetch((const void *)((uintptr_t)row + next_block), 0, 2);
             for (int p = 0; p < rows.together; p++) {
                 low[p] = vd_fma(left, vd_set(w[r][p]), low[p]);
                 high[p] = vd_fma(right, vd_set(w[r][p]), high[p]);

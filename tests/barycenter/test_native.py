@@ -55,6 +55,30 @@ def test_a_small_reg_nears_the_linear_programme(seed):
         assert least - reg * np.log(M.size) - 1e-8 <= found.lower_bound <= least + 1e-12
 
 
+@pytest.mark.parametrize("barrier", [1e6, 1e15, 1e300])
+def test_barriers_are_forbidden_pairs(barrier):
+    A, M = histograms(30), grid_matrix((30,))
+    high, forbidden = (
+        transport_barycenter(A, np.where(M > 0.1, cost, M), reg=1e-3) for cost in (barrier, np.inf)
+    )
+    assert high.status == "converged"
+    assert_allclose(high.histogram, forbidden.histogram, atol=1e-7)
+
+
+def test_a_barrier_that_must_be_crossed():
+    A, M = np.array([[0.6, 0.4], [0.5, 0.5]]), 1e9 * (1 - np.eye(2))
+    found = transport_barycenter(A, M, reg=1e-3, weights=[0.4, 0.6], tol=1e-6)
+    assert found.status == "converged" and found.value == pytest.approx(0.4 * 0.1 * 1e9, rel=1e-4)
+
+
+@pytest.mark.parametrize("reg", [1e-11, 1e-18, 1e-300])
+def test_a_reg_that_float64_cannot_resolve_gives_the_limit(reg):
+    A, M = histograms(9), np.random.default_rng(0).random((9, 7))
+    found, limit = (transport_barycenter(A, M, reg=x, weights=WEIGHTS) for x in (reg, 1e-7))
+    assert_allclose(found.histogram, limit.histogram, atol=1e-6)
+    assert found.lower_bound == pytest.approx(by_linear_programme(A, M, WEIGHTS), abs=1e-8)
+
+
 @pytest.mark.parametrize("reg", [0.05, 1e-3, 1e-5])
 @pytest.mark.parametrize("metric", ["sqeuclidean", "cityblock"])
 @pytest.mark.parametrize("shape", [(40,), (7, 9), (3, 4, 5)])

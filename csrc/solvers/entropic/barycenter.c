@@ -30,7 +30,9 @@
 #define STEPS_BEFORE_NEWTON 40.0 /* it is tried again whenever the work has doubled */
 #define NEWTON_SHARE 0.1         /* of the work so far: what its first step may take */
 
-#define FIRST_SHARPNESS 200.0 /* the cost's range over the first stage's reg */
+#define FIRST_SHARPNESS 200.0 /* the costs' width over the first stage's reg */
+#define BARRIER_SHARPNESS 1e8 /* over reg: a cost that is first taken for a barrier */
+#define WIDENING 1e4
 #define COOLING 4.0
 #define GOAL_PER_LEVEL 10.0 /* an error left behind grows, over reg, as reg falls */
 #define TIGHTENING 1e-3     /* of the goals, from one annealing to the next */
@@ -284,58 +286,68 @@ static void extrapolate(ascent *state, double onward) {
     remove_mean(state, v);
 }
 
+/* How the stages are laid out. One that gets stuck revises this. */
+typedef struct {
+    double width;   /* of the costs that the plans use; larger ones are taken for barriers */
+    double loosest; /* no stage's goal is above it */
+} schedule;
+
 /* A reg at which any start will do. */
-static double warm_level(const ascent *state) {
-    const pdx_range range = state->problem->range;
-    double level = state->run->settings.reg;
-    while (range.most - range.least > FIRST_SHARPNESS * level) level *= COOLING;
-    return level;
+static double warm_level(double reg, double width) {
+    while (width > FIRST_SHARPNESS * reg) reg *= COOLING;
+    return reg;
 }
 
-/* Lowers reg by stages from `level`, each solved only as well as the next one needs, and `loosest`
- * at worst. Returns the error of a stage that got stuck, if a tighter start could help it, and else
- * zero. */
-static double anneal(ascent *state, double level, double loosest, double *q) {
-    const double reg = state->run->settings.reg, tol = state->run->settings.tol;
-    const double width = state->problem->range.most - state->problem->range.least;
-    const double tightest = fmax(tol, PDX_ROUNDING);
+/* Lowers reg by stages from `level`, each solved only as well as the next one needs. False if it is
+ * to begin again: a little mass that was left astray may have to cross the whole width, which at a
+ * small reg takes countless steps. */
+static bool anneal(ascent *state, double level, schedule *stages, double *q) {
+    const pdx_settings *settings = &state->run->settings;
+    const double range = state->problem->range.most - state->problem->range.least;
+    const double coldest = fmax(settings->reg, PDX_ROUNDING * stages->width);
+    const double tightest = fmax(settings->tol, PDX_ROUNDING);
     for (double earlier_level = INFINITY;;) {
-        const double needed = GOAL_PER_LEVEL * level / width;
-        const double goal = level > reg ? fmax(fmin(needed, loosest), tightest) : tol;
+        const double needed = fmin(GOAL_PER_LEVEL * level / stages->width, stages->loosest);
+        const double goal = level > coldest ? fmax(needed, tightest) : settings->tol;
+        const bool warm = level >= warm_level(settings->reg, stages->width);
+        const bool last_try = warm ? stages->width >= range : stages->loosest <= tightest;
         const int64_t before = state->run->log.iterations;
-        const bool last_try = level >= warm_level(state) || loosest <= tightest;
         const stage_end end = run_stage(state, level, goal, last_try, q);
         if (end == STUCK && !last_try && state->error > tightest) {
+            if (warm)
+                stages->width = fmin(WIDENING * stages->width, range);
+            else
+                stages->loosest = TIGHTENING * fmin(stages->loosest, state->error);
             extrapolate(state, 0);
-            return state->error;
+            return false;
         }
-        if (level == reg) return 0;
-        if (end == ENDED) {
+        if (level == settings->reg) return true;
+        if (end == ENDED || level <= coldest) {
             /* The blurred q is the best there is, but it is judged at the caller's reg. */
             extrapolate(state, 0);
-            start_stage(state, reg, tol);
-            return 0;
+            start_stage(state, settings->reg, settings->tol);
+            return true;
         }
         const bool idle = state->run->log.iterations == before;
-        const double next = fmax(reg, level / (idle ? COOLING * COOLING : COOLING));
+        const double next = fmax(coldest, level / (idle ? COOLING * COOLING : COOLING));
         extrapolate(state, (level - next) / (earlier_level - level));
         earlier_level = level;
         level = next;
     }
 }
 
-/* A little mass that the early stages left astray may have to cross the cost's whole range, which
- * at a small reg takes countless steps. It is quicker to begin again, and leave less astray. */
 static void climb(ascent *state, double *q) {
-    double level = pdx_coarse_barycenter(state->run, state->problem, state->v);
+    const pdx_range range = state->problem->range;
+    const double reg = state->run->settings.reg;
+    const double coarse_level = pdx_coarse_barycenter(state->run, state->problem, state->v);
+    /* Stages as warm as a barrier would leave the potentials no digits for the other costs. */
+    const double widest = range.most - range.least, barrier = BARRIER_SHARPNESS * reg;
+    schedule stages = {state->problem->cost->in_memory ? fmin(widest, barrier) : widest, INFINITY};
     remove_mean(state, state->v);
-    if (level > 0) pdx_enter_stage(state->run, "coarse");
+    if (coarse_level > 0) pdx_enter_stage(state->run, "coarse");
     pdx_enter_stage(state->run, "lbfgs");
-    for (double loosest = INFINITY;; level = 0) {
-        const double stuck_at = anneal(state, level > 0 ? level : warm_level(state), loosest, q);
-        if (stuck_at == 0) return;
-        loosest = TIGHTENING * fmin(loosest, stuck_at);
-    }
+    double level = coarse_level > 0 ? coarse_level : warm_level(reg, stages.width);
+    while (!anneal(state, level, &stages, q)) level = warm_level(reg, stages.width);
 }
 
 pdx_barycenter_answer pdx_find_barycenter(pdx_run *run, const pdx_barycenter_instance *problem) {
