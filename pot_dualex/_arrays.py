@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ._errors import ShapeError
+from ._errors import NotRealError, ShapeError
 from ._types import Array
 
 _FLOAT64, _FLOAT32 = np.dtype(np.float64), np.dtype(np.float32)
@@ -32,7 +32,7 @@ def real_array(name: str, values: Any) -> Array:
     if type(values) is np.ndarray:
         array = values
     elif isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
-        raise ValueError(f"{name} has masked entries: fill them first")
+        raise NotRealError(f"{name} has masked entries: fill them first")
     else:
         try:
             array = np.asarray(values)
@@ -44,7 +44,9 @@ def real_array(name: str, values: Any) -> Array:
         what = "None" if values is None else f"a {type(values).__name__}"
         raise TypeError(f"{name} must hold real numbers, not {what}")
     if array.dtype.kind not in "biufO":
-        raise TypeError(f"{name} must hold real numbers, not {array.dtype}")
+        nearly = array.dtype.kind == "c" and np.allclose(array, array.real)  # as from sqrtm
+        fault = NotRealError if nearly else TypeError
+        raise fault(f"{name} must hold real numbers, not {array.dtype}")
     try:
         return array.astype(np.float32 if array.dtype.char in "ef" else np.float64)
     except (TypeError, ValueError) as error:

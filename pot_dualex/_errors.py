@@ -16,6 +16,10 @@ class InfeasibleError(ValueError):
     """
 
 
+class NotRealError(TypeError, ValueError):
+    """An array has masked entries, or is complex with real values."""
+
+
 class WeightError(ValueError):
     """A weight is negative or not finite, or there is no mass at all."""
 

@@ -27,8 +27,8 @@ def marginal_fields(
     if unbalanced is None and not counting:
         return fields
     pair: Any = math.inf if unbalanced is None else unbalanced
-    if not isinstance(pair, (tuple, list)) and np.ndim(pair) == 0:
-        pair = [pair]
+    if not isinstance(pair, (tuple, list)) and np.size(pair) == 1:
+        pair = [pair if np.ndim(pair) == 0 else pair.item()]
     if len(pair) not in (1, 2):
         raise ValueError(f"{name} must be a number or a pair of them, not {len(pair)} values")
     rows, columns = number(name, pair[0]), number(name, pair[-1])

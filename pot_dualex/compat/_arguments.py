@@ -34,8 +34,8 @@ def histogram(name: str, given: Any, cost: CostData, axis: int, columns: bool = 
     if is_absent(given):
         return uniform(length)
     array = float64_array(name, to_numpy(given))
-    if array.ndim == 2 and len(array) == length and not _is_image(array, cost):
-        if columns:
+    if array.ndim == 2 and length in array.shape and not _is_image(array, cost):
+        if columns and len(array) == length:
             return np.ascontiguousarray(array.T)
         if array.size == length:
             return array.ravel()
@@ -66,12 +66,14 @@ def matrix_data(M: Any) -> CostData:
 
 def points_data(X_a: Any, X_b: Any, metric: str) -> CostData:
     """Two clouds of any library as a cost."""
+    if getattr(X_a, "shape", ())[1:] == (0,):
+        raise HandOver("points with no coordinates")
     return cost_data(Points(to_numpy(X_a), to_numpy(X_b), metric))
 
 
 def scalar(name: str, value: Any) -> Any:
     """A number, which may come as an array of one entry. POT broadcasts a longer one."""
-    if type(value) is float or not hasattr(value, "shape"):
+    if type(value) is float or not (hasattr(value, "shape") or isinstance(value, list)):
         return value
     array = np.asarray(to_numpy(value))
     if array.size != 1:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._autodiff.backends import first_foreign, from_numpy, library, obstacle, to_numpy
+from .._autodiff.backends import first_foreign, from_numpy, library, obstacle
 from .._memory import check_fits
 from .._plan import dense_plan, sparse_plan
 from .._types import Array, CostData, PlanParts
@@ -92,26 +92,43 @@ FLOAT64 = Style(np.dtype(np.float64))
 
 @lru_cache(maxsize=64)
 def _floating_style(dtype: Any) -> Style | None:
-    is_floating = isinstance(dtype, np.dtype) and dtype.kind == "f"
-    return Style(np.dtype(dtype.char)) if is_floating else None
+    """For a floating dtype of NumPy, torch or JAX."""
+    if isinstance(dtype, np.dtype) and dtype.kind == "f":
+        return Style(np.dtype(dtype.char))
+    name = str(dtype).removeprefix("torch.").replace("bfloat16", "float32")
+    return Style(np.dtype(name)) if name in ("float16", "float32", "float64") else None
 
 
 def style_of(*arrays: Any) -> Style:
     """The style of the first non-empty array, in float64 if that holds integers.
 
-    Hands the call over if some array cannot be read on the CPU.
+    An array of torch or JAX goes before any other. Hands the call over if one cannot be read.
     """
     if first_foreign(*arrays) is None:
         for array in arrays:
             if hasattr(array, "dtype") and array.shape != (0,):
                 return _floating_style(array.dtype) or FLOAT64
         return FLOAT64
-    if reason := obstacle(*arrays):
+    foreign = [array for array in arrays if library(array)]
+    if reason := obstacle(*foreign):
         raise HandOver(reason)
-    foreign = sorted((array for array in arrays if library(array)), key=is_absent)
-    if len({library(array) for array in foreign}) > 1:
+    if len({*map(type, foreign)}) > 1 and len({*map(library, foreign)}) > 1:
         raise ValueError("the arrays mix torch and JAX: convert them to one of the two")
+    foreign = [array for array in foreign if array.shape != (0,)] or foreign
     for array in foreign:
-        if style := _floating_style(to_numpy(array).dtype):
+        if style := _floating_style(array.dtype):
             return Style(style.dtype, array)
     return Style(FLOAT64.dtype, foreign[0])
+
+
+def widest_style(*arrays: Any) -> Style:
+    """The style that arithmetic on the arrays would give. May hand the call over."""
+    style = style_of(*arrays)
+    if style.dtype.itemsize >= 8:
+        return style
+    for array in arrays:
+        if hasattr(array, "dtype") and array.shape != (0,):
+            own = _floating_style(array.dtype)
+            if (dtype := (own or FLOAT64).dtype).itemsize > style.dtype.itemsize:
+                style = Style(dtype, array if own and library(array) else style.like)
+    return style

@@ -11,6 +11,7 @@ from .._autodiff.rules import Pair, log_weights, total
 from .._errors import MassError
 from .._native import Outcome
 from .._types import SOLVED, Array, Problem, Progress, Report, Settings
+from ._arguments import scalar
 from ._conventions import warn
 
 _T = TypeVar("_T")
@@ -24,7 +25,7 @@ _REACHABLE = 1e-13  # the least marginal error, relative to the total
 
 def iteration_cap(name: str, value: Any, least: int = 1) -> int:
     """A cap such as ``numItermax``, which may be a float."""
-    cap = value if type(value) is int else number(name, value)
+    cap = value if type(value) is int else number(name, scalar(name, value))
     if cap < least:
         raise ValueError(f"{name} must be at least {least}, not {value}")
     return int(min(cap, MOST_ITERATIONS))
@@ -32,6 +33,7 @@ def iteration_cap(name: str, value: Any, least: int = 1) -> int:
 
 def threshold(name: str, value: Any) -> float:
     """The error to stop at. POT's users pass a negative one to run to the cap."""
+    value = scalar(name, value)
     is_real = type(value) is float or isinstance(value, Real)
     return 0.0 if is_real and value < 0 else number(name, value)
 

@@ -9,7 +9,7 @@ from .. import _engine
 from .._errors import InfeasibleError, MassError
 from .._native import Outcome
 from .._types import SOLVED, Array, PlanParts, Problem, Settings
-from ._arguments import read_potentials
+from ._arguments import read_potentials, scalar
 from ._conventions import MismatchError, warn
 
 DEFAULT_CAP = 100000
@@ -27,6 +27,7 @@ def add_pivot_cap(settings: Settings, numItermax: Any) -> None:
     """Only a cap below POT's default is taken as meant."""
     if type(numItermax) is int and numItermax >= DEFAULT_CAP:
         return
+    numItermax = scalar("numItermax", numItermax)
     if not isinstance(numItermax, numbers.Real) or numItermax != numItermax:
         raise TypeError(f"numItermax must be a number, not {numItermax!r}")
     cap = float(numItermax)

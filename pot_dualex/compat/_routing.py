@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, ParamSpec, Protocol, TypeVar
 from .._autodiff.backends import is_dynamo_tracing, outside_dynamo
 from .._autodiff.recorded import recorder
 from .._costs import Grid, Points
+from .._errors import NotRealError
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
@@ -161,6 +162,8 @@ def stands_in(name: str) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
                 return observed(observer, args, kwargs)
             except HandOver as cause:
                 reason, mended = cause.reason, cause.mended
+            except NotRealError:  # each of POT's functions makes something else of them
+                reason, mended = "complex or masked entries", {}
             if is_dynamo_tracing():  # with values to look at, we may yet serve it
                 return outside_dynamo(routed, args, kwargs)
             given = [key for key in extras if kwargs.get(key, extras[key]) != extras[key]]

@@ -16,7 +16,7 @@ from .._errors import InfeasibleError, MassError
 from .._memory import new_matrix
 from .._types import SOLVED, Array, CostData, Problem, Progress, Settings
 from ._arguments import uniform
-from ._conventions import MismatchError, is_absent, style_of, warn
+from ._conventions import MismatchError, is_absent, warn, widest_style
 from ._entropic import warn_if_unconverged, with_any_totals
 from ._exact import mismatch, warning_of
 from ._recorded import first_dtype, recorder, with_reg
@@ -195,7 +195,7 @@ def solve_batch(
     settings = read_settings(reg, None if reg is None else max_iter, tol, False, "", extras)
     if library := recorder(M, a, b, reg):
         return _solve_recorded(library, M, a, b, reg, settings, method, reg_type, grad)
-    style, costs = style_of(M, a, b), real_array("M", to_numpy(M))
+    style, costs = widest_style(M, a, b), real_array("M", to_numpy(M))
     arrays = _read_problems(costs, a, b, lambda name, x: float64_array(name, to_numpy(x)), uniform)
     problems = Problem(*arrays, precision_of(a, b), "M")
     shape = problems.cost.arrays[0].shape

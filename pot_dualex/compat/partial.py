@@ -16,7 +16,7 @@ from .._plan import is_listed, sparse_plan
 from .._settings import checked_settings
 from .._types import Array, CostData, PlanParts, Problem, Progress, Settings
 from ._arguments import matrix_data, read_problem, scalar
-from ._conventions import Style, style_of
+from ._conventions import Style, widest_style
 from ._entropic import ErrorTable, iteration_cap, threshold, warn_if_unconverged
 from ._exact import (
     DEFAULT_CAP,
@@ -127,7 +127,7 @@ def _exact(
     if m is None and "reg_m" in kwargs:
         raise HandOver("a price reg_m on the mass")
     settings, center_dual = _emd_settings(**kwargs), kwargs.get("center_dual", True)
-    style = style_of(*map(detached, (a, b, M)))
+    style = widest_style(*map(detached, (a, b, M)))
     problem = read_problem(a, b, matrix_data(M))
     outcome = _solve_exact(problem, _moved_mass(m, problem), settings, center_dual)
     plan = style.plan(outcome.parts, problem.cost) if wants_plan else None

@@ -7,11 +7,16 @@ import numpy as np
 from .._arrays import real_array
 from .._autodiff import recorded
 from .._autodiff.backends import first_foreign, from_numpy, obstacle, to_numpy
+from .._autodiff.backends import library as library_of
 from .._autodiff.operators import Library
+from .._costs import is_sparse
 from .._distances import distances
 from .._errors import CostError, RangeError
 from .._types import METRICS, Array, CostData
 from ._routing import HandOver, stands_in
+
+_NOT_BY_SCIPY = (*METRICS, "minkowski", "correlation")  # POT computes these in the points' dtype
+_OWN_ARITHMETIC = (np.ma.MaskedArray, np.matrix)  # which POT's result has too
 
 
 def _check_shapes(x: Any, y: Any) -> None:
@@ -34,10 +39,18 @@ def _recorded_matrix(library: Library, x1: Any, x2: Any, metric: str) -> Any:
     return library.convert(matrix, dtype)
 
 
-def _widened(points: Any) -> Any:
-    """Integers as floats, whose differences do not wrap around."""
-    is_integer = isinstance(points, np.ndarray) and points.dtype.kind in "biu"
-    return points.astype(np.float64) if is_integer else points
+def _cloud(name: str, points: Any) -> Array:
+    """Any container as an array. A data frame of mixed or nullable columns holds objects."""
+    cloud = np.asarray(to_numpy(points))
+    return real_array(name, cloud) if cloud.dtype.kind == "O" else cloud
+
+
+def _for_pot(name: str, points: Any, subtracted: bool) -> Any:
+    """The points as an array, and in floats if POT would let integers wrap around."""
+    if points is None or library_of(points) or is_sparse(points):
+        return points
+    cloud = points if isinstance(points, np.ndarray) else _cloud(name, points)
+    return cloud.astype(np.float64) if subtracted and cloud.dtype.kind in "biu" else cloud
 
 
 def _from_lowest(x: Array, y: Array) -> tuple[Array, Array]:
@@ -109,16 +122,19 @@ def dist(
         reason = "another metric"
     elif w is not None or backend != "auto":
         reason = "w or backend"
+    elif isinstance(x1, _OWN_ARITHMETIC) or isinstance(x2, _OWN_ARITHMETIC):
+        reason = "a masked array or a numpy.matrix"
     elif like is not None:
         reason = obstacle(x1, x2, differentiable=True)
     if reason is None:
         if like is not None and (library := recorded.recorder(x1, x2)):
             return _recorded_matrix(library, x1, x1 if x2 is None else x2, metric)
-        x = np.asarray(to_numpy(x1))
-        y = x if x2 is None or x2 is x1 else np.asarray(to_numpy(x2))
+        x = _cloud("x1", x1)
+        y = x if x2 is None or x2 is x1 else _cloud("x2", x2)
         _check_shapes(x, y)
         if (M := _matrix(x, y, metric)) is not None:
             return M if like is None else from_numpy(M, like)
         reason = "points that are missing, not finite or of no direction"
-    first = _widened(x1)
-    raise HandOver(reason, x1=first, x2=first if x2 is x1 else _widened(x2))
+    subtracted = backend != "scipy" and metric in _NOT_BY_SCIPY
+    first = _for_pot("x1", x1, subtracted)
+    raise HandOver(reason, x1=first, x2=first if x2 is x1 else _for_pot("x2", x2, subtracted))

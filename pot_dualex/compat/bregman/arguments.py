@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._arrays import float64_array
-from ..._autodiff.backends import first_foreign, obstacle, to_numpy
+from ..._autodiff.backends import obstacle, to_numpy
 from ..._errors import ShapeError
 from ..._types import Array, Problem, Progress
-from .._conventions import FLOAT64, Style, style_of
+from .._conventions import Style, widest_style
 from .._routing import HandOver
 
 Start = tuple[Array, Array] | None  # log scalings
@@ -31,15 +31,6 @@ class Options(NamedTuple):
     own: dict[str, Any]  # the method's own keywords
 
 
-def _promoted(a: Any, b: Any, M: Any) -> Style:
-    if getattr(M, "dtype", None) is FLOAT64.dtype:
-        return FLOAT64
-    dtypes = [x.dtype for x in (a, b, M) if hasattr(x, "dtype") and x.shape != (0,)]
-    if not dtypes or any(dtype.kind != "f" or dtype.itemsize >= 8 for dtype in dtypes):
-        return FLOAT64
-    return Style(np.result_type(*dtypes))
-
-
 def leaves(warmstart: Any) -> list[Any]:
     """The arrays of a warm start, however it is nested."""
     if not isinstance(warmstart, (list, tuple)):
@@ -48,16 +39,10 @@ def leaves(warmstart: Any) -> list[Any]:
 
 
 def promoted_style(a: Any, b: Any, M: Any, reg: Any, warmstart: Any) -> Style:
-    """The style that arithmetic on the arrays would give. May hand the call over."""
-    arrays = (a, b, M, reg) if warmstart is None else (a, b, M, reg, *leaves(warmstart))
-    if first_foreign(*arrays) is None:
-        return _promoted(a, b, M)
-    if reason := obstacle(*arrays):
+    """The style of the result. May hand the call over."""
+    if reason := obstacle(reg, *leaves(warmstart)):
         raise HandOver(reason)
-    like, plain = style_of(a, b, M).like, [to_numpy(x) for x in (a, b, M)]
-    dtype = _promoted(*plain).dtype
-    same = (x for x, y in zip((a, b, M), plain, strict=True) if x is not y and y.dtype == dtype)
-    return Style(dtype, next(same, like))
+    return widest_style(a, b, M)
 
 
 def read_starts(problem: Problem, warmstart: Any, unit: float) -> list[Start]:

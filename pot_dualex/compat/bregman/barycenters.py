@@ -15,7 +15,7 @@ from ..._native import Outcome
 from ..._settings import checked_settings
 from ..._types import Array, CostData, Progress
 from .._arguments import matrix_data, scalar
-from .._conventions import MismatchError, Style, style_of, warn
+from .._conventions import MismatchError, Style, warn, widest_style
 from .._entropic import (
     UNREMARKED_MISMATCH,
     ErrorTable,
@@ -50,7 +50,7 @@ def _method_name(method: Any, known: tuple[str, ...]) -> str:
 def _style(options: _Options, *arrays: Any) -> Style:
     if reason := obstacle(*arrays, options.reg, options.weights):
         raise HandOver(reason)
-    return style_of(*arrays)
+    return widest_style(*arrays)
 
 
 def _solve(
@@ -100,8 +100,6 @@ def _log_scalings(found: Outcome, reg: Any) -> tuple[Array, Array]:
 
 def _of_columns(A: Any, M: Any, options: _Options, logs_scalings: bool = False) -> Any:
     style, cost = _style(options, A, M), matrix_data(M)
-    if style.like is None and getattr(M, "dtype", None) == np.float64:
-        style = style_of(M)  # as arithmetic on the two would give
     given = float64_array("A", to_numpy(A))
     if given.ndim < 2:
         raise MismatchError(f"A must have a column for each histogram, not shape {given.shape}")

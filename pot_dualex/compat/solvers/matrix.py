@@ -5,6 +5,7 @@ from typing import Any
 from ..._autodiff.recorded import members
 from ..._types import Progress
 from .._arguments import matrix_data, read_problem
+from .._conventions import widest_style
 from .._exact import check_num_threads
 from .._recorded import recorder
 from .._routing import HandOver, stands_in
@@ -96,7 +97,7 @@ def solve(
     if library := recorder(M, a, b, reg, c, *members(unbalanced)):
         posed = pose_solve(library, a, b, M, reg, unbalanced, potentials_init)
         return results().recorded_result(**matrix_fields(posed, settings, reg_type, grad, c))
-    style, cost = style_for(a, b, M), matrix_data(M)
+    style, cost = (style_for if reg is None else widest_style)(a, b, M), matrix_data(M)
     problem = read_problem(a, b, cost)
     if cost.kind == "dense":
         style.check_plan_fits(cost.shape, "use transport(), which builds a plan only when asked")

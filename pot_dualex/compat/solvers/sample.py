@@ -14,7 +14,7 @@ from ..._distances import distances
 from ..._settings import with_time_left
 from ..._types import METRICS, CostData, Progress, Settings
 from .._arguments import matrix_data, points_data, read_problem
-from .._conventions import warn
+from .._conventions import warn, widest_style
 from .._exact import check_num_threads
 from .._recorded import exact_plan
 from .._routing import HandOver, stands_in
@@ -62,7 +62,8 @@ def _solve_clouds(
     c: Any,
 ) -> Callable[..., Any]:
     """Solve, and return a maker of the ``OTResult``. Its keywords replace the result's own."""
-    style, exact, deferred = style_for(*weights, *clouds), "reg" not in settings, False
+    exact, deferred = "reg" not in settings, False
+    style = (style_for if exact else widest_style)(*weights, *clouds)
     if metric not in METRICS:
         cost = matrix_data(dist(*clouds, metric))
     else:
