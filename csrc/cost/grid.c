@@ -2,6 +2,7 @@
  * at different resolutions. */
 #include "cost/kinds.h"
 
+#include <float.h>
 #include <math.h>
 #include <string.h>
 
@@ -97,15 +98,72 @@ static inline double grid_entry(const pdx_cost *cost, int32_t i, int32_t j) {
     return sum;
 }
 
+static pdx_range grid_bounds(const pdx_cost *cost) {
+    const pdx_separable *terms = &((const grid_cost *)cost)->separable;
+    double most = 0;
+    for (int32_t d = 0; d < PDX_AXES; d++)
+        most += fmax(terms->tables[d][terms->to[d] - 1],
+                     terms->tables[d][(terms->from[d] - 1) * terms->to[d]]);
+    return (pdx_range){0, most, false};
+}
+
+/* A value for each cell: -inf where there is no line. */
+static const double *on_cells(pdx_runtime *rt, const lattice *side, const double *values) {
+    double *spread = PDX_NEW(rt, double, cell_count(side));
+    for (int32_t cell = 0; cell < cell_count(side); cell++)
+        spread[cell] = side->line[cell] < 0 ? -(double)INFINITY : values[side->line[cell]];
+    return spread;
+}
+
+typedef struct {
+    double *values;
+    int32_t *columns, *found; /* for a window */
+} grid_scratch;
+
 static void *grid_new_scratch(pdx_runtime *rt, const pdx_cost *cost) {
-    return PDX_NEW(rt, double, cost->m);
+    const lattice *side = &((const grid_cost *)cost)->columns;
+    const grid_scratch scratch = {
+        PDX_NEW(rt, double, cost->m), PDX_NEW(rt, int32_t, cost->m),
+        PDX_NEW(rt, int32_t, side->length[0] + side->length[1] + side->length[2])};
+    return PDX_COPY(rt, grid_scratch, &scratch, 1);
+}
+
+static const void *grid_prepare(pdx_runtime *rt, const pdx_cost *cost, const pdx_window *window) {
+    const grid_cost *grid = (const grid_cost *)cost;
+    if (!isfinite(window->slack)) return NULL;
+    const pdx_separable_minima minima =
+        pdx_separable_least(rt, &grid->separable, on_cells(rt, &grid->columns, window->v));
+    return PDX_COPY(rt, pdx_separable_minima, &minima, 1);
+}
+
+/* Lists row i's columns in the walker's window, and returns how many. */
+static int32_t find_columns(const grid_cost *grid, const pdx_walker *walker, int32_t i) {
+    const pdx_window *window = walker->sweep->window;
+    const pdx_separable_minima *minima = walker->prepared;
+    const grid_scratch *scratch = walker->scratch;
+    const int32_t *at = grid->rows.at[i];
+    const double u = window->u ? window->u[i] : -minima->most[0][cell_at(&grid->rows, at)];
+    if (isinf(u)) return 0;
+    const double rounding = 0x1p-48 * (fabs(u) + window->slack + grid_bounds(&grid->base).most);
+    const int32_t count = pdx_separable_below(walker->rt->kernels, &grid->separable, minima, at,
+                                              u + window->slack + rounding + DBL_MIN,
+                                              scratch->found, scratch->columns);
+    for (int32_t k = 0; k < count; k++)
+        scratch->columns[k] = grid->columns.line[scratch->columns[k]];
+    return count;
 }
 
 static void grid_walk(const pdx_cost *cost, pdx_walker *walker) {
-    double *restrict values = walker->scratch;
+    const grid_scratch *scratch = walker->scratch;
+    double *restrict values = scratch->values;
     for (int32_t i = walker->chunk; i < cost->n; i += walker->sweep->chunks) {
-        for (int32_t j = 0; j < cost->m; j++) values[j] = grid_entry(cost, i, j);
         pdx_row row = {i, cost->m, NULL, values, .first = true, .last = true};
+        if (walker->prepared) {
+            row.count = find_columns((const grid_cost *)cost, walker, i);
+            row.columns = scratch->columns;
+        }
+        for (int32_t k = 0; k < row.count; k++)
+            values[k] = grid_entry(cost, i, pdx_row_column(&row, k));
         if (!pdx_emit(walker, &row)) return;
     }
 }
@@ -128,15 +186,6 @@ static const pdx_cost *grid_subset(pdx_runtime *rt, const pdx_cost *cost, const 
     const grid_cost *grid = (const grid_cost *)cost;
     const lattice kept = part_of(rt, grid->rows, rows, n);
     return between(rt, grid->space, kept, part_of(rt, grid->columns, columns, m));
-}
-
-static pdx_range grid_bounds(const pdx_cost *cost) {
-    const pdx_separable *terms = &((const grid_cost *)cost)->separable;
-    double most = 0;
-    for (int32_t d = 0; d < PDX_AXES; d++)
-        most += fmax(terms->tables[d][terms->to[d] - 1],
-                     terms->tables[d][(terms->from[d] - 1) * terms->to[d]]);
-    return (pdx_range){0, most, false};
 }
 
 /* Merges cells two by two along each axis. */
@@ -174,19 +223,12 @@ static pdx_coarsening grid_coarsen(pdx_runtime *rt, const pdx_cost *cost, const 
                             column_group, false};
 }
 
-/* A value for each cell: -inf where there is no line. */
-static const double *on_cells(pdx_runtime *rt, const lattice *side, const double *values) {
-    double *spread = PDX_NEW(rt, double, cell_count(side));
-    for (int32_t cell = 0; cell < cell_count(side); cell++)
-        spread[cell] = side->line[cell] < 0 ? -(double)INFINITY : values[side->line[cell]];
-    return spread;
-}
-
 static void grid_least(pdx_runtime *rt, const pdx_cost *cost, const double *v, double *least,
                        int32_t *where) {
     const grid_cost *grid = (const grid_cost *)cost;
     const int64_t mark = pdx_mark(rt);
-    const int32_t *best = pdx_separable_best(rt, &grid->separable, on_cells(rt, &grid->columns, v));
+    const int32_t *best =
+        pdx_separable_least(rt, &grid->separable, on_cells(rt, &grid->columns, v)).best;
     for (int32_t i = 0; i < cost->n; i++) {
         const int32_t cell = best[cell_at(&grid->rows, grid->rows.at[i])];
         const int32_t j = cell < 0 ? -1 : grid->columns.line[cell];
@@ -247,6 +289,7 @@ static const pdx_cost_ops grid_ops = {.entry = grid_entry,
                                       .transposed = grid_transposed,
                                       .subset = grid_subset,
                                       .new_scratch = grid_new_scratch,
+                                      .prepare = grid_prepare,
                                       .bounds = grid_bounds,
                                       .coarsen = grid_coarsen,
                                       .mesh = grid_mesh,

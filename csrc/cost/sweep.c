@@ -75,7 +75,7 @@ void pdx_run_sweep(pdx_runtime *rt, const pdx_cost *cost, const pdx_sweep *sweep
         *walker = (pdx_walker){.rt = rt, .sweep = sweep, .prepared = prepared, .worker = worker};
         walker->work_per_entry = cost->work / PDX_MAX(cost->entries, 1);
         walker->scratch = ops->new_scratch ? ops->new_scratch(rt, cost) : NULL;
-        for (int k = 0; k < 2 && cost->cheap_windows; k++)
+        for (int k = 0; k < 2 && (cost->cheap_windows || prepared); k++)
             if (sweep->by_column[k]) walker->gathered[k] = PDX_NEW(rt, double, cost->widest);
     }
     pdx_parallel(rt, sweep->workers, sweep->chunks, walk_chunk, &job);
