@@ -18,7 +18,7 @@
 #define DAMPING 1e-3
 #define PRODUCTS_BEFORE_FACTORING 50 /* these take about as long as a factor and its solve */
 #define PRODUCTS_PER_ROUND 1000
-#define KEPT_PER_CLASS 2.0
+#define KEPT_PER_CLASS 3.0
 /* Of the plan's mass. A lighter line moves no other, and dividing by it could overflow. */
 #define LEAST_SHARE 1e-100
 

@@ -5,17 +5,17 @@
 #include "solvers/entropic/stage.h"
 #include "solvers/entropic/start.h"
 
-#define FIRST_SHARPNESS 40.0 /* typical difference of costs over the first stage's reg */
+#define FIRST_SHARPNESS 15.0 /* typical difference of costs over the first stage's reg */
 /* Larger differences may be barriers that the plan avoids. Starting on their scale would leave
  * potentials too large to keep the digits of the other costs. If they do matter, reg is raised. */
 #define BARRIER_SHARPNESS 1e8
 #define COOLING 4.0
 #define HEATING 16.0
 #define LOOSEST_GOAL 0.1
-#define GOAL_PER_REG 2.0 /* slow errors that a stage leaves grow, over reg, as reg falls */
-#define NEWTON_GOAL 1e-2 /* of the usual one, since Newton's last digits are cheap */
+#define GOAL_PER_REG 1.0 /* slow errors that a stage leaves grow, over reg, as reg falls */
 
 #define COARSE_TOL 3e-3     /* merging the points has cost more than this already */
+#define SLOW_RATE 0.8       /* where Sinkhorn is faster, an approximate correction only slows it */
 #define RESOLVED_SHARE 0.15 /* of a line's mass in a typical pair of its plan */
 
 /* The potentials move almost linearly with reg: continue the line through the last two stages. */
@@ -48,7 +48,7 @@ static void run_stages(pdx_stage *stage, double typical) {
     double loosest = LOOSEST_GOAL, cooling = COOLING;
     for (;;) {
         const int64_t before = run->log.iterations;
-        const double goal = GOAL_PER_REG * stage->reg / typical * (stage->newton ? NEWTON_GOAL : 1);
+        const double goal = GOAL_PER_REG * stage->reg / typical;
         stage->last = stage->reg == reg && !stage->coarse;
         stage->goal = stage->reg == reg ? tol : fmax(fmin(loosest, goal), finest);
         const pdx_stage_end end = pdx_run_stage(stage);
@@ -64,7 +64,10 @@ static void run_stages(pdx_stage *stage, double typical) {
             continue;
         }
         if (end == PDX_STAGE_STOPPED || stage->reg == reg) return;
-        if (stage->coarse && is_resolved(&stage->ascent)) return;
+        if (is_resolved(&stage->ascent)) {
+            if (stage->coarse) return;
+            stage->ascent.correction = NULL; /* groups no longer move as one */
+        }
         cooling = run->log.iterations == before ? fmin(2 * cooling, HEATING) : COOLING;
         const double next = stage->reg / cooling;
         cool(stage, next < 1.5 * reg ? reg : next, earlier_v, &earlier_reg);
@@ -82,10 +85,12 @@ static void inherit(pdx_stage *stage, pdx_stage *small, const pdx_coarsening *co
     pdx_runtime *rt = stage->run->rt;
     pdx_ascent *solved = &small->ascent;
     /* Which lines are at their bounds changes from step to step, and the Hessian with it. */
-    const bool bounded = solved->dual.ceiling || solved->dual.log_supply;
-    if (small->op.form != PDX_COMPUTED && !bounded && small->run->status == PDX_FINISHED)
-        solved->correction = pdx_new_correction(rt, pdx_lasting_factor(&small->op, solved),
-                                                small->run->problem.n, small->reg);
+    if (pdx_operator_is_stored(&small->op) && !pdx_is_bounded(&solved->dual)) {
+        solved->correction = NULL;
+        if (pdx_sinkhorn_rate(&small->op, solved) > SLOW_RATE)
+            solved->correction = pdx_new_correction(rt, pdx_lasting_factor(&small->op, solved),
+                                                    small->run->problem.n, small->reg);
+    }
     pdx_operator_discard(&small->op);
     stage->ascent.correction = solved->correction;
     if (solved->correction)
@@ -102,11 +107,19 @@ static void inherit(pdx_stage *stage, pdx_stage *small, const pdx_coarsening *co
     pdx_stage_absorb(stage);
 }
 
+/* The same when time is up, without a pass: each column takes its group's potential. */
+static void inherit_in_haste(pdx_stage *stage, pdx_stage *small, const pdx_coarsening *coarse) {
+    pdx_stage_absorb(small);
+    pdx_operator_discard(&small->op);
+    stage->run->rt->kernels->array.gather(small->op.gibbs.v, coarse->column_group,
+                                          stage->run->problem.m, stage->op.gibbs.v);
+}
+
 /* Sets the first reg and, for a large problem, the potentials. */
 static void choose_start(pdx_stage *stage, double typical) {
     pdx_run *run = stage->run;
     pdx_runtime *rt = run->rt;
-    if (!is_worth_coarsening(run->problem.cost)) {
+    if (!is_worth_coarsening(run->problem.cost) || pdx_limit_reached(run)) {
         while (typical > FIRST_SHARPNESS * stage->reg) stage->reg *= COOLING;
         return;
     }
@@ -122,7 +135,7 @@ static void choose_start(pdx_stage *stage, double typical) {
         small->reg = merged.settings.reg = fmax(merged.settings.reg, small->reg / COOLING);
     }
     run_stages(small, typical);
-    inherit(stage, small, &coarse);
+    (pdx_limit_reached(&merged) ? inherit_in_haste : inherit)(stage, small, &coarse);
 }
 
 void pdx_anneal(pdx_run *run, pdx_range range) {

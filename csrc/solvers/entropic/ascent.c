@@ -5,12 +5,12 @@
 
 #include "solvers/entropic/iterate.h"
 
-#define MEMORY 12
+#define MEMORY 24
 #define LONGEST_STEP 12.0
-#define REACH 2.0 /* bounds the step of a column with no freedom */
+#define REACH 2.0         /* bounds the step of a column with no freedom */
+#define MISLED_LENGTH 0.2 /* a step that had to be cut to less shows that the memory misleads */
 #define LEAST_FREEDOM 1e-4
-#define REMEASURE 1.0      /* the move of z after which the freedom is out of date */
-#define WEAK_COUPLING 0.05 /* below it, Sinkhorn's own steps cannot be bettered */
+#define REMEASURE 1.0 /* the move of z after which the freedom is out of date */
 
 pdx_ascent pdx_new_ascent(pdx_runtime *rt, const pdx_instance *problem) {
     pdx_ascent ascent = {pdx_new_semidual(rt, problem),
@@ -108,10 +108,6 @@ static void precondition(const void *context, const double *residual, double *st
 
 void pdx_ascent_aim(pdx_ascent *ascent) {
     const double *freedom = ascent->freedom, *residual = ascent->here.residual;
-    if (pdx_coupling(&ascent->dual) < WEAK_COUPLING) {
-        pdx_ascent_aim_plainly(ascent, LONGEST_STEP);
-        return;
-    }
     for (int32_t j = 0; j < ascent->dual.columns.count; j++)
         ascent->gains[j] = 1 / (freedom[j] + (1 - freedom[j]) * fabs(residual[j]) * (1 / REACH));
     pdx_lbfgs_direction(&ascent->memory, residual, ascent->here.wanted,
@@ -155,6 +151,7 @@ bool pdx_ascent_judge(pdx_ascent *ascent) {
             if (!goes_on) pdx_lbfgs_forget(&ascent->memory);
             return !goes_on;
         }
+        if (ascent->search.length < MISLED_LENGTH) pdx_lbfgs_forget(&ascent->memory);
         /* A step along which the slope has hardly changed shows only rounding. */
         if (ascent->search.slope - end_slope > 1e-8 * ascent->search.slope) {
             for (int32_t j = 0; j < ascent->dual.columns.count; j++)

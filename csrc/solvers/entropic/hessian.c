@@ -7,8 +7,7 @@
 #include "runtime/sum.h"
 
 #define CLASSES 24
-#define CLASS_BITS 2    /* entries of a class lie within a factor 2^this */
-#define HEAVY_CLASSES 3 /* these get twice the sample */
+#define CLASS_BITS 2 /* entries of a class lie within a factor 2^this */
 #define ROWS_PER_POLL 256
 
 typedef struct {
@@ -37,47 +36,68 @@ static double row_scale(const pdx_hessian *hessian, int32_t i) {
     return hessian->dots[i] > 0 ? hessian->rows[i] / hessian->dots[i] : 0;
 }
 
-static pdx_edge *largest_of_each_column(const pdx_hessian *hessian, double *scratch) {
+/* An entry of each column, drawn by its mass. */
+static pdx_edge *draw_from_columns(const pdx_hessian *hessian, uint64_t *seed, double *scratch) {
     const pdx_operator *op = hessian->op;
     const int32_t n = op->cost->n;
-    pdx_edge *largest = PDX_ZEROS(op->rt, pdx_edge, op->cost->m);
+    pdx_edge *drawn = PDX_ZEROS(op->rt, pdx_edge, op->cost->m);
+    double *to_pass = PDX_NEW(op->rt, double, op->cost->m);
+    for (int32_t j = 0; j < op->cost->m; j++) to_pass[j] = pdx_random(seed) * hessian->columns[j];
     for (int32_t i = 0; i < n; i++) {
         const pdx_row row = pdx_operator_row(op, i, scratch);
         const double scale = row_scale(hessian, i);
         for (int32_t k = 0; k < row.count; k++) {
             const int32_t j = pdx_row_column(&row, k);
             const double mass = scale * row.cost[k] * hessian->x[j];
-            if (mass > largest[j].weight) largest[j] = (pdx_edge){i, n + j, mass};
+            if (to_pass[j] >= 0 && mass > 0) drawn[j] = (pdx_edge){i, n + j, mass};
+            to_pass[j] -= mass;
         }
         if (i % ROWS_PER_POLL == ROWS_PER_POLL - 1) pdx_poll(op->rt);
     }
-    return largest;
+    return drawn;
 }
 
 /* Adds about `quota` of the edges in each class of magnitude, weighted up to stand for the rest. A
- * sample by weight alone would miss the faint links that make the problem hard. */
-static void add_sample(edge_list *list, const pdx_edge *edges, int32_t count, double row_sum,
-                       double quota, uint8_t *class_of) {
+ * sample by weight alone would miss the faint links that make the problem hard. A class is cut into
+ * equal stretches, with a fresh draw in each: evenly spaced picks would only ever link columns that
+ * are a whole number of stretches apart. */
+static void add_sample(edge_list *list, const pdx_edge *edges, int32_t count, double quota,
+                       uint8_t *class_of) {
     int32_t members[CLASSES] = {0};
-    double chance[CLASSES], due[CLASSES];
+    double chance[CLASSES], passed[CLASSES], drawn[CLASSES]; /* the last two in stretches */
+    int top = 0;
+    for (int32_t k = 0; k < count; k++) top = PDX_MAX(top, exponent_of(edges[k].weight));
     for (int32_t k = 0; k < count; k++) {
-        const int below = PDX_MAX(exponent_of(row_sum) - exponent_of(edges[k].weight), 0);
+        const int below = top - exponent_of(edges[k].weight);
         members[class_of[k] = (uint8_t)PDX_MIN(below / CLASS_BITS, CLASSES - 1)]++;
     }
     for (int c = 0; c < CLASSES; c++) {
         if (!members[c]) continue;
-        chance[c] = PDX_MIN(1, (c < HEAVY_CLASSES ? 2 * quota : quota) / members[c]);
-        due[c] = pdx_random(&list->seed);
+        chance[c] = PDX_MIN(1, quota / members[c]);
+        passed[c] = 0;
+        drawn[c] = pdx_random(&list->seed);
     }
     for (int32_t k = 0; k < count; k++) {
         const int c = class_of[k];
-        if ((due[c] += chance[c]) < 1) continue;
-        due[c] -= 1;
+        if ((passed[c] += chance[c]) <= drawn[c]) continue;
+        passed[c] -= 1;
+        drawn[c] = pdx_random(&list->seed);
         add_edge(list, (pdx_edge){edges[k].from, edges[k].to, edges[k].weight / chance[c]});
     }
 }
 
-/* Each column's largest entry, which keeps it connected, and a sample of the rest of each row. */
+/* Scales the sample to the plan's column sums. A column that it happened to miss would otherwise
+ * look nearly free to move, and each such column costs conjugate gradients a product. */
+static void match_columns(const edge_list *list, int32_t n, int32_t m, const double *columns,
+                          double *sampled) {
+    pdx_edge *end = list->edges + list->count;
+    memset(sampled, 0, (size_t)m * sizeof *sampled);
+    for (pdx_edge *edge = list->edges; edge < end; edge++) sampled[edge->to - n] += edge->weight;
+    for (pdx_edge *edge = list->edges; edge < end; edge++)
+        edge->weight = edge->weight / sampled[edge->to - n] * fmax(columns[edge->to - n], 0);
+}
+
+/* An entry of each column, which keeps it connected, and a sample of the rest of each row. */
 static edge_list thinned_plan(const pdx_hessian *hessian, double faintest, double per_class) {
     const pdx_operator *op = hessian->op;
     pdx_runtime *rt = op->rt;
@@ -87,7 +107,8 @@ static edge_list thinned_plan(const pdx_hessian *hessian, double faintest, doubl
     const int64_t mark = pdx_mark(rt);
     double *scratch = PDX_NEW(rt, double, m);
     uint8_t *class_of = PDX_NEW(rt, uint8_t, m);
-    pdx_edge *largest = largest_of_each_column(hessian, scratch), *found = PDX_NEW(rt, pdx_edge, m);
+    pdx_edge *drawn = draw_from_columns(hessian, &list.seed, scratch),
+             *found = PDX_NEW(rt, pdx_edge, m);
     for (int32_t i = 0; i < n; i++) {
         const pdx_row row = pdx_operator_row(op, i, scratch);
         const double sum = hessian->rows[i], scale = row_scale(hessian, i);
@@ -96,13 +117,14 @@ static edge_list thinned_plan(const pdx_hessian *hessian, double faintest, doubl
             const int32_t j = pdx_row_column(&row, k);
             const double mass = scale * row.cost[k] * hessian->x[j];
             found[count] = (pdx_edge){i, n + j, mass};
-            count += (mass > faintest * PDX_MIN(sum, hessian->columns[j])) & (largest[j].from != i);
+            count += (mass > faintest * PDX_MIN(sum, hessian->columns[j])) & (drawn[j].from != i);
         }
-        add_sample(&list, found, count, sum, per_class * PDX_MAX(1, (double)m / n), class_of);
+        add_sample(&list, found, count, per_class * PDX_MAX(1, (double)m / n), class_of);
         if (i % ROWS_PER_POLL == ROWS_PER_POLL - 1) pdx_poll(rt);
     }
     for (int32_t j = 0; j < m; j++)
-        if (largest[j].weight > 0) add_edge(&list, largest[j]);
+        if (drawn[j].weight > 0) add_edge(&list, drawn[j]);
+    match_columns(&list, n, m, hessian->columns, scratch);
     pdx_release(rt, mark);
     return list;
 }

@@ -7,6 +7,8 @@
 
 /* Sets ascent->direction, and returns the passes that it took. */
 int pdx_newton_direction(pdx_operator *op, pdx_ascent *ascent, double time_limit);
+/* The factor by which each of Sinkhorn's iterations shrinks the slowest error, from below. */
+double pdx_sinkhorn_rate(pdx_operator *op, const pdx_ascent *ascent);
 /* A factor of a solved coarse problem's Hessian, to precondition a finer one. */
 pdx_factor pdx_lasting_factor(pdx_operator *op, const pdx_ascent *ascent);
 

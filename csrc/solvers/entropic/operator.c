@@ -7,7 +7,10 @@
 #define BYTES_PER_LISTED 24.0  /* while the list is being made */
 #define WORK_PER_LISTED 7.0    /* against an entry of a dense float32 kernel */
 #define LISTED_PER_LINE 48.0   /* always affordable */
+#define SEPARABLE_WORK 48.0    /* listed entries a line that take as long as a separable product */
 #define SAMPLED_ROWS 12
+#define LOW_RANK_EFFORT 8.0 /* rank^2 (n + m) over n m: the factors take about half a pass */
+#define LOW_RANK_LARGEST_ERROR 0.1
 #define LARGEST_REMAINDER 30.0
 
 pdx_operator pdx_new_operator(pdx_runtime *rt, const pdx_cost *cost, double reg, double offset) {
@@ -45,6 +48,7 @@ void pdx_operator_discard(pdx_operator *op) {
     pdx_free(op->rt, op->dense);
     op->dense = NULL;
     pdx_free_rows(op->rt, &op->listed);
+    pdx_free_low_rank(op->rt, &op->low_rank);
     op->form = PDX_COMPUTED;
 }
 
@@ -137,6 +141,32 @@ static bool store_listed(pdx_operator *op, double depth, double budget) {
     return true;
 }
 
+static void read_kernel(const void *context, int side, int32_t across, int32_t first, int32_t count,
+                        double *out) {
+    const pdx_operator *op = context;
+    const pdx_gibbs *gibbs = &op->gibbs;
+    for (int32_t k = 0; k < count; k++) {
+        const int32_t i = side ? across : first + k, j = side ? first + k : across;
+        out[k] =
+            ((gibbs->v[j] - pdx_entry(op->cost, i, j)) + gibbs->u[i]) * gibbs->alpha + gibbs->t[j];
+    }
+    op->rt->kernels->array.exp(out, count, out);
+}
+
+/* For a kernel that is not stored: takes a low-rank form if a cheap one is good enough. */
+static void try_low_rank(pdx_operator *op) {
+    const pdx_cost *cost = op->cost;
+    const double lines = (double)cost->n + cost->m;
+    const double rank = fmin(sqrt(LOW_RANK_EFFORT * cost->entries / lines),
+                             fmin(op->room, PDX_STORED_BYTES) / (8 * lines));
+    const pdx_entries entries = {{cost->n, cost->m}, read_kernel, op};
+    op->low_rank = pdx_cross_approximate(op->rt, &entries, op->low_rank_error, (int32_t)rank);
+    if (op->low_rank.error <= LOW_RANK_LARGEST_ERROR)
+        op->form = PDX_LOW_RANK;
+    else
+        pdx_free_low_rank(op->rt, &op->low_rank);
+}
+
 /* How many entries lie within `depth` of their row's largest, judged by a few rows. */
 static double expected_entries(const pdx_operator *op, double depth) {
     const pdx_cost *cost = op->cost;
@@ -171,14 +201,16 @@ void pdx_operator_build(pdx_operator *op, double depth, bool may_round) {
     if (!cost->in_memory)
         budget =
             PDX_MIN(budget, PDX_MAX(PDX_STORED_BYTES / BYTES_PER_LISTED, LISTED_PER_LINE * lines));
-    const bool may_list = pairs > CACHED_ENTRIES && cost->n > 4 * SAMPLED_ROWS &&
-                          (fits || cost->cheap_windows || !separable);
+    if (separable && !fits && !op->eager) budget = PDX_MIN(budget, SEPARABLE_WORK * lines);
+    const bool may_list = pairs > CACHED_ENTRIES && cost->n > 4 * SAMPLED_ROWS;
     if (may_list && expected_entries(op, depth) < 0.7 * budget && store_listed(op, depth, budget))
         return;
-    if (fits)
+    if (fits) {
         store_dense(op, rounds ? PDX_FLOATS : PDX_DOUBLES);
-    else
-        pdx_operator_unstore(op, separable ? PDX_FULL_DEPTH : depth);
+        return;
+    }
+    pdx_operator_unstore(op, separable ? PDX_FULL_DEPTH : depth);
+    if (op->low_rank_error > 0 && !separable) try_low_rank(op);
 }
 
 pdx_row pdx_operator_row(const pdx_operator *op, int32_t i, double *scratch) {

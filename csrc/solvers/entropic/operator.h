@@ -7,6 +7,7 @@
 
 #include "cost/passes.h"
 #include "cost/sparse.h"
+#include "linalg/low_rank.h"
 
 /* A depth that leaves out nothing that float64 can hold. */
 #define PDX_FULL_DEPTH (-PDX_EXP_FLOOR)
@@ -18,6 +19,7 @@
 
 typedef enum {
     PDX_COMPUTED, /* nothing is stored */
+    PDX_LOW_RANK, /* an approximation, whose entries may be negative */
     PDX_FLOATS,
     PDX_DOUBLES,
     PDX_LISTED
@@ -30,7 +32,9 @@ typedef struct {
     double depth;    /* entries below exp(-depth) may be missing */
     bool eager;      /* store the kernel if it fits, even where separable passes are cheaper */
     double room;     /* the most bytes to store, if the owner has several kernels */
+    double low_rank_error; /* if positive, the kernel may be of low rank, and aims at this error */
     pdx_operator_form form;
+    pdx_low_rank low_rank;
     void *dense; /* rows `stride` apart */
     int64_t stride;
     pdx_rows listed; /* its values are those of K */
@@ -63,6 +67,11 @@ static inline void pdx_computed_product(const pdx_operator *op, double depth,
     pdx_computed_products(op, depth, product, 1, paid);
 }
 void pdx_clear_sums(const pdx_product *product, int32_t m);
+
+/* Whether the kernel's entries are in memory. */
+static inline bool pdx_operator_is_stored(const pdx_operator *op) {
+    return op->form != PDX_COMPUTED && op->form != PDX_LOW_RANK;
+}
 
 /* Row i of a stored kernel, widened into `scratch` if need be. */
 pdx_row pdx_operator_row(const pdx_operator *op, int32_t i, double *scratch);

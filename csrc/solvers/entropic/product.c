@@ -89,10 +89,24 @@ static void apply_chunk(void *context, int chunk, int worker) {
     (void)worker;
 }
 
+static void apply_low_rank(const pdx_operator *op, const pdx_product *product) {
+    double *weights = PDX_NEW(op->rt, double, op->cost->n);
+    pdx_low_rank_multiply(op->rt, &op->low_rank, 0, product->x, product->dots);
+    for (int32_t i = 0; i < op->cost->n; i++)
+        weights[i] = pdx_row_weight(product, i, product->dots[i]);
+    pdx_clear_sums(product, op->cost->m);
+    if (product->sums) pdx_low_rank_multiply(op->rt, &op->low_rank, 1, weights, product->sums);
+    pdx_free(op->rt, weights);
+}
+
 void pdx_operator_apply(pdx_operator *op, const pdx_product *products, int count) {
     pdx_runtime *rt = op->rt;
     if (op->form == PDX_COMPUTED) {
         pdx_computed_products(op, op->depth, products, count, NULL);
+        return;
+    }
+    if (op->form == PDX_LOW_RANK) {
+        for (int k = 0; k < count; k++) apply_low_rank(op, &products[k]);
         return;
     }
     const double work = op->work * count;

@@ -158,7 +158,7 @@ static void fill_rows(const pdx_semidual *dual, pdx_iterate *point) {
     log_dots(dual, point, log_supply);
     for (int32_t i = 0; i < n; i++) point->log_shares[i] = log_supply[i] += dual->log_supply[i];
     const double shift = pdx_best_marginal(dual->rt, &dual->rows, dual->reg, point->log_shares);
-    point->row_term = shift;
+    point->row_term = point->row_shift = shift;
     for (int32_t i = 0; i < n; i++) {
         point->pooled[i] = point->log_shares[i] < 0;
         if (!point->pooled[i]) point->row_term -= dual->a[i] * (log_supply[i] + shift);

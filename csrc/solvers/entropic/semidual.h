@@ -23,6 +23,7 @@ typedef struct {
     double *residual;       /* Sinkhorn's step from z */
     double *log_shares;     /* bounded rows: log(rows / a) */
     bool *pooled;           /* bounded rows: those below their bounds; else NULL */
+    double row_shift;       /* bounded rows: the logarithm of the factor that they share */
     double row_term;        /* bounded rows: their part of F */
     double scale;           /* penalised rows: what brought their total to 1; else 1 */
     bool rows_known;
@@ -46,6 +47,10 @@ pdx_iterate pdx_new_iterate(const pdx_semidual *dual);
 /* The factor by which each of Sinkhorn's iterations at least shrinks the error. */
 static inline double pdx_coupling(const pdx_semidual *dual) {
     return (1 - dual->row_softness) * (1 - dual->column_softness);
+}
+
+static inline bool pdx_is_bounded(const pdx_semidual *dual) {
+    return dual->ceiling || dual->log_supply;
 }
 
 /* Before a kernel is built: moves bounded columns' potentials so that none is above `cap`, and one

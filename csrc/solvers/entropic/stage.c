@@ -13,16 +13,15 @@
 #define LARGEST_SPREAD 60.0  /* of z, before it goes into the kernel */
 #define TRUNCATED_SPREAD 1.5 /* the same for a listed kernel, over its depth */
 #define LEAST_SUM 1e-15      /* of a column against its weight, before it is raised in logs */
-#define EXTREME_RESIDUAL 4.6
+#define LOW_RANK_MARGIN                                                                            \
+    10.0 /* its worst entry may be off by this many goals, as errors cancel in sums */
+#define LOW_RANK_AIM 1e-4
 #define FAR_TRAVEL 300.0
 #define MOST_FAILED_CHECKS 8
 
-#define LOCAL_STEPS 6 /* a new stage's first errors are local: cheap steps remove those */
-#define LOCAL_ERROR 1e-3
-#define RATE_WINDOW 8 /* steps over which the rate of convergence is measured */
+#define RATE_WINDOW 16 /* steps over which the rate of convergence is measured */
 /* Quasi-Newton steps that take as long as Newton needs to lower the error by a factor e. */
-#define NEWTON_PRICE 10.0
-#define DENSE_NEWTON_PRICE 22.0
+#define NEWTON_PRICE 14.0
 
 pdx_stage *pdx_new_stage(pdx_run *run, pdx_range range) {
     pdx_runtime *rt = run->rt;
@@ -37,12 +36,17 @@ pdx_stage *pdx_new_stage(pdx_run *run, pdx_range range) {
     return PDX_COPY(rt, pdx_stage, &stage, 1);
 }
 
+/* A line search that runs out of time leaves the point that it started from. */
+static bool may_give_up(const pdx_stage *stage) {
+    return stage->ascent.search.length > 0 && pdx_limit_reached(stage->run);
+}
+
 static void evaluate(pdx_stage *stage) {
     do {
         const pdx_product product = pdx_ascent_product(&stage->ascent);
         pdx_operator_apply(&stage->op, &product, 1);
         stage->run->log.passes++;
-    } while (!pdx_ascent_judge(&stage->ascent));
+    } while (!pdx_ascent_judge(&stage->ascent) && !may_give_up(stage));
     stage->checked = NULL;
 }
 
@@ -51,10 +55,16 @@ void pdx_stage_absorb(pdx_stage *stage) {
     memset(stage->ascent.here.z, 0, (size_t)stage->run->problem.m * sizeof(double));
 }
 
+static void name_once(pdx_run *run, const char *name) {
+    if (!strstr(run->log.method, name)) pdx_enter_stage(run, name);
+}
+
 static void build(pdx_stage *stage) {
     const double cap = pdx_cost_offset(stage->range);
     pdx_cap_potentials(&stage->ascent.dual, cap, &stage->op.gibbs);
     pdx_operator_build(&stage->op, stage->depth, true);
+    if (stage->op.form == PDX_LOW_RANK) name_once(stage->run, "low_rank");
+    stage->op.low_rank_error = 0; /* one try a stage: a kernel that is rebuilt has not served */
     stage->run->log.passes++;
     pdx_ascent_restart(&stage->ascent, cap, &stage->op.gibbs);
     evaluate(stage);
@@ -74,7 +84,7 @@ static void rebuild(pdx_stage *stage) {
     build(stage);
     bool lost = false, raised = false;
     for (int32_t j = 0; j < run->problem.m; j++) lost |= is_lost(&stage->ascent, j);
-    if (!lost) return;
+    if (!lost || pdx_limit_reached(run)) return;
     double *transform = stage->ascent.spare;
     pdx_column_transform(run->rt, run->problem.cost, gibbs->u, transform);
     run->log.passes++;
@@ -138,16 +148,13 @@ void pdx_conclude_stages(pdx_stage *stage) {
                  stage->range);
 }
 
-/* Sinkhorn's own step needs no bound on its length, so it suits the start of a stage. */
-static void step(pdx_stage *stage, bool first, bool newton) {
+static void step(pdx_stage *stage, bool newton) {
     pdx_run *run = stage->run;
     pdx_ascent *ascent = &stage->ascent;
-    if (!run->settings.accelerate ||
-        (first && pdx_largest_size(ascent->here.residual, run->problem.m) > EXTREME_RESIDUAL)) {
+    if (!run->settings.accelerate) {
         pdx_ascent_aim_plainly(ascent, 2 * LARGEST_SPREAD);
     } else if (newton) {
-        if (!stage->newton_named) pdx_enter_stage(run, "newton");
-        stage->newton_named = true;
+        name_once(run, "newton");
         run->log.passes += pdx_newton_direction(&stage->op, ascent, run->settings.time_limit);
         pdx_ascent_follow(ascent);
     } else {
@@ -176,12 +183,13 @@ static bool is_stuck(const pdx_stage *stage, progress *so_far, double error, boo
  */
 static void watch_rate(pdx_stage *stage, progress *so_far) {
     if (so_far->steps % RATE_WINDOW || stage->newton) return;
-    const double price = stage->op.form == PDX_FLOATS ? DENSE_NEWTON_PRICE : NEWTON_PRICE;
     const double gained = log(so_far->earlier[0] / so_far->best) / 2; /* in each of two windows */
     const double wanted = log(so_far->best / stage->goal);
-    if (so_far->steps >= 3 * RATE_WINDOW && gained * price < RATE_WINDOW && gained < wanted) {
+    if (so_far->steps >= 3 * RATE_WINDOW && gained * NEWTON_PRICE < RATE_WINDOW &&
+        gained < wanted) {
         stage->newton = stage->op.eager = true;
-        if (stage->op.form == PDX_COMPUTED) rebuild(stage);
+        so_far->idle = 0;
+        if (!pdx_operator_is_stored(&stage->op)) rebuild(stage);
     }
     so_far->earlier[0] = so_far->earlier[1];
     so_far->earlier[1] = so_far->best;
@@ -200,12 +208,29 @@ static double travel(pdx_stage *stage) {
     return pdx_spread(moved, m) / stage->reg;
 }
 
+/* Whether a low-rank kernel has given a line a sum that is not positive. */
+static bool has_lost_its_signs(const pdx_stage *stage) {
+    const pdx_iterate *here = &stage->ascent.here;
+    if (stage->op.form != PDX_LOW_RANK) return false;
+    bool positive = true;
+    for (int32_t i = 0; i < stage->run->problem.n; i++) positive &= here->dots[i] > 0;
+    for (int32_t j = 0; j < stage->run->problem.m; j++) positive &= here->sums[j] > 0;
+    return !positive;
+}
+
+static bool is_rounded(const pdx_operator *op) {
+    return op->form == PDX_FLOATS || op->form == PDX_LOW_RANK;
+}
+
 /* The kernel in use says that the goal is reached, and the cost says not. A truncated kernel is
- * deepened. What float32 gets wrong hardly changes over the last steps, so it is added back. */
+ * deepened. What a rounded one gets wrong hardly changes over the last steps, so it is added back.
+ */
 static void mend_kernel(pdx_stage *stage, progress *so_far) {
     pdx_iterate *here = &stage->ascent.here;
     so_far->best = INFINITY;
-    if (stage->op.form == PDX_FLOATS) {
+    const bool beyond_mending =
+        stage->op.form == PDX_LOW_RANK && so_far->failed_checks > MOST_FAILED_CHECKS - 3;
+    if (is_rounded(&stage->op) && !beyond_mending) {
         for (int32_t j = 0; j < stage->run->problem.m; j++)
             stage->ascent.dual.bias[j] = stage->checked->columns[j] - here->x[j] * here->sums[j];
         pdx_measure_columns(&stage->ascent.dual, here);
@@ -243,18 +268,28 @@ static bool follow_scalings(pdx_stage *stage, progress *so_far, double spread, p
 pdx_stage_end pdx_run_stage(pdx_stage *stage) {
     pdx_run *run = stage->run;
     pdx_ascent *ascent = &stage->ascent;
+    if (pdx_limit_reached(run)) {
+        stage->last = false; /* as it has no kernel to conclude from */
+        return PDX_STAGE_STOPPED;
+    }
     progress so_far = {.best = INFINITY, .earlier = {INFINITY, INFINITY}};
     stage->depth = fmax(LEAST_DEPTH, DEPTH_MARGIN - log(fmax(stage->goal, 1e-16)));
+    stage->op.low_rank_error =
+        run->settings.accelerate && !stage->newton
+            ? fmin(LOW_RANK_MARGIN * fmax(stage->goal, PDX_ROUNDING), LOW_RANK_AIM)
+            : 0;
     pdx_lbfgs_forget(&ascent->memory);
     /* Groups trade mass across the width of the kernel, which goes with the root of reg. */
     if (ascent->correction) ascent->correction->gain = sqrt(ascent->correction->reg / stage->reg);
     rebuild(stage);
     memcpy(stage->first_v, stage->op.gibbs.v, (size_t)run->problem.m * sizeof(double));
     for (pdx_stage_end end;; so_far.steps++) {
+        if (has_lost_its_signs(stage)) rebuild(stage);
         double error = error_at(stage, &ascent->here);
-        if (error <= stage->goal * (stage->last && stage->op.form == PDX_FLOATS ? 0.5 : 1)) {
+        if (error <= stage->goal * (stage->last && is_rounded(&stage->op) ? 0.5 : 1)) {
             if (!stage->last || error_at(stage, check(stage)) <= stage->goal)
                 return PDX_STAGE_REACHED;
+            if (pdx_any_limit_reached(run)) return PDX_STAGE_STOPPED;
             if (++so_far.failed_checks > MOST_FAILED_CHECKS) return PDX_STAGE_STUCK;
             mend_kernel(stage, &so_far);
             error = error_at(stage, &ascent->here);
@@ -269,10 +304,9 @@ pdx_stage_end pdx_run_stage(pdx_stage *stage) {
         const double room =
             stage->op.form == PDX_LISTED ? TRUNCATED_SPREAD * stage->depth : LARGEST_SPREAD;
         if (spread > room && !follow_scalings(stage, &so_far, spread, &end)) return end;
-        const bool newton = stage->newton && (so_far.steps >= LOCAL_STEPS || error < LOCAL_ERROR) &&
-                            stage->op.form != PDX_COMPUTED;
+        const bool newton = stage->newton && pdx_operator_is_stored(&stage->op);
         if (is_stuck(stage, &so_far, error, newton)) return PDX_STAGE_STUCK;
         if (run->settings.accelerate) watch_rate(stage, &so_far);
-        step(stage, so_far.steps == 0, newton);
+        step(stage, newton);
     }
 }

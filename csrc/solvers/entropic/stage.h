@@ -30,7 +30,6 @@ typedef struct {
     double *first_v;            /* at the start of the stage */
     const pdx_iterate *checked; /* ascent.here on the cost itself; NULL after a step */
     double transport_cost;      /* of that plan */
-    bool newton_named;
 } pdx_stage;
 
 pdx_stage *pdx_new_stage(pdx_run *run, pdx_range range);
