@@ -1,6 +1,6 @@
-"""``sinkhorn2`` beside POT and RegOT, and point clouds beside POT's lazy Sinkhorn.
+"""Sinkhorn beside POT and RegOT, and on clouds and grids that are too large for either.
 
-Name sections (dense, small, memory, reuse, points, grid) or problems to run only those.
+Name sections (kinds, dense, large, reuse) or problems of ``dense`` to run only those.
 """
 
 import sys
@@ -8,24 +8,30 @@ import warnings
 from functools import cache, partial
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 import pot_dualex
 
 from .harness import (
+    Timed,
     best_of,
     geometric_mean,
     peak_extra_bytes,
     print_hardware,
-    print_table,
+    publish,
+    ratio_to,
     time_capped,
     time_once,
 )
-from .instances import SUITE, gaussians
+from .instances import SUITE, photograph_weights
+from .kinds import KINDS
+from .kinds import problem as problem_of_kind
 
+KINDS_AT = ((16, 0.2), (16, 0.01), (64, 0.01), (256, 0.2), (256, 0.01), (1200, 0.2))  # n, reg
 PROBLEMS = ("mnist28", "photo32", "digits2.5k", "colour4k")
 REGS = (1e-2, 1e-3)
 STOP = 1e-9
-POT_ITERATIONS, POT_SECONDS, PROBE = 3000, 20.0, 10
+POT_ITERATIONS, POT_SECONDS, PROBE = 3000, 3.0, 10
 REGOT_METHODS = ("splr", "ssns", "lbfgs_dual", "bcd")
 
 
@@ -42,6 +48,46 @@ def scaled(name):
     return a, b, M / M.max()
 
 
+def scaled_problem(kind, n):
+    a, b, M = problem_of_kind(kind, n)
+    return a, b, M / M.max()
+
+
+def milliseconds(theirs, ours):
+    """Our turn is the longer, since the threads of POT's BLAS go on spinning into it."""
+    return 1e3 * best_of(theirs, 50, 0.03).seconds, 1e3 * best_of(ours, 100, 0.07).seconds
+
+
+def summary(times):
+    """From each problem's two times: their geometric means, that ratio, the least, and its name."""
+    theirs, ours = (geometric_mean(side) for side in zip(*times.values(), strict=True))
+    return theirs, ours, theirs / ours, *min((t / o, name) for name, (t, o) in times.items())
+
+
+def photograph_colours(n=3000):
+    """Plain distances between colours, which lie in tight clusters of unequal mass."""
+    from skimage import data
+
+    rng = np.random.default_rng(0)
+    M = cdist(*(rng.choice(p.reshape(-1, 3), n) / 255 for p in (data.coffee(), data.rocket())))
+    return np.full(n, 1 / n), np.full(n, 1 / n), M / M.max()
+
+
+def kinds():
+    """``sinkhorn`` at its defaults. Where POT stops at its cap, the true ratio is larger."""
+    cases = [(n, reg, {kind: scaled_problem(kind, n) for kind in KINDS}) for n, reg in KINDS_AT]
+    rows = []
+    for n, reg, problems in (*cases, (3000, 4e-3, {"coffee, rocket": photograph_colours()})):
+        times = {}
+        for name, each in problems.items():
+            calls = (partial(x.sinkhorn, *each, reg, warn=False) for x in (pot(), pot_dualex))
+            times[name] = milliseconds(*calls)
+        print(n, reg, ", ".join(f"{name} {t / o:.1f}" for name, (t, o) in times.items()))
+        rows.append((f"{n:,}", f"{reg:g}", *summary(times)))
+    header = "n", "reg", "POT, ms", "Ours, ms", "Ratio", "Least ratio", "Least on"
+    publish("entropic-kinds", header, rows)
+
+
 def run_pot(problem, reg, method, iterations):
     """The timed call and its log; None if it met numerical errors."""
     with warnings.catch_warnings(record=True) as caught:
@@ -52,7 +98,7 @@ def run_pot(problem, reg, method, iterations):
 
 
 def fastest_pot(problem, reg):
-    """POT's time, its value if it converged, and a note.
+    """POT's time, which counts as capped if it did not converge, and its value.
 
     The three methods take the same iterates, so the fastest on a few is the fastest on all. The
     log-domain one costs some fifty times more an iteration, and is tried only if both others fail.
@@ -70,128 +116,79 @@ def fastest_pot(problem, reg):
         if timed.seconds < 1:
             timed = best_of(partial(pot().sinkhorn2, *problem, reg, method, cap, log=True), 3)
         value, log = timed.result
-        if log["err"][-1] <= STOP:
-            return timed.seconds, value, f"{method}, converged"
-        return timed.seconds, None, f"{method}, error {log['err'][-1]:.0e} after {cap} iterations"
+        return Timed(timed.seconds, value, capped=log["err"][-1] > STOP)
     raise RuntimeError("every method of POT failed")
 
 
 def fastest_regot(problem, reg, cap):
-    """The least time in which a method of RegOT converged, else ``cap``; and a note."""
+    """The least time in which a method of RegOT converged, else ``cap``."""
     import regot
 
     a, b, M = problem
     M = np.asfortranarray(M)
-    best, note = cap, "none in this time"
+    best = Timed(cap, None, capped=True)
 
     def error_of(method):
         solver = getattr(regot, f"sinkhorn_{method}")
         return solver(M, a, b, reg, tol=STOP, max_iter=POT_ITERATIONS).mar_errs[-1]
 
     for method in REGOT_METHODS:
-        timed = time_capped(partial(error_of, method), best)
+        timed = time_capped(partial(error_of, method), best.seconds)
         if not timed.capped and timed.result <= STOP:
-            best, note = timed.seconds, method
-    return best, note
-
-
-def dense(names):
-    rows = []
-    for name in names:
-        problem = scaled(name)
-        for reg in REGS:
-            ours = best_of(partial(pot_dualex.sinkhorn2, *problem, reg, log=True))
-            value, log = ours.result
-            assert log["err"][-1] <= STOP
-            theirs, pot_value, note = fastest_pot(problem, reg)
-            assert pot_value is None or abs(value - pot_value) <= 1e-6 * pot_value
-            regot, method = fastest_regot(problem, reg, max(5 * ours.seconds, 0.5))
-            mine = name, f"{reg:g}", 1e3 * ours.seconds, log["niter"] + 1
-            rows.append((*mine, theirs / ours.seconds, note, regot / ours.seconds, method))
-    header = "problem", "reg", "ms", "iterations", "POT / ours", "POT", "RegOT / ours", "RegOT"
-    print_table(header, rows)
-    print("Where a peer did not converge, its ratio is a lower bound.")
-    print(f"Geometric mean against POT: {geometric_mean([row[4] for row in rows]):.1f}\n")
-
-
-def small():
-    rows = []
-    for n in (8, 32, 100):
-        a, b, M = gaussians(n, 2, weighted=True)
-        for reg in (1e-1, *REGS):
-            ours, theirs = (
-                best_of(partial(library.sinkhorn2, a, b, M / M.max(), reg), 300, 0.2).seconds
-                for library in (pot_dualex, pot())
-            )
-            rows.append((n, f"{reg:g}", 1e6 * ours, 1e6 * theirs, theirs / ours))
-    print_table(("n", "reg", "microseconds", "POT", "POT / ours"), rows)
+            best = timed
+    return best
 
 
 def prepare_dense(name, reg):
-    return partial(pot_dualex.sinkhorn2, *scaled(name), reg)
+    return partial(pot_dualex.sinkhorn2, *scaled(name), reg, log=True)
 
 
-def memory(names):
-    rows = []
+def dense(names):
+    rows, ratios = [], []
     for name in names:
-        size = scaled(name)[2].nbytes
-        rows.append((name, *(peak_extra_bytes(prepare_dense, name, reg) / size for reg in REGS)))
-    print_table(("peak extra memory / M", *(f"reg {reg:g}" for reg in REGS)), rows)
+        for reg in REGS:
+            ours = best_of(prepare_dense(name, reg), 3)
+            value, log = ours.result
+            assert log["err"][-1] <= STOP
+            theirs = fastest_pot(scaled(name), reg)
+            assert theirs.capped or abs(value - theirs.result) <= 1e-6 * value
+            regot = fastest_regot(scaled(name), reg, max(5 * ours.seconds, 0.5))
+            memory = peak_extra_bytes(prepare_dense, name, reg) / scaled(name)[2].nbytes
+            figures = 1e3 * theirs.seconds, 1e3 * ours.seconds, ratio_to(theirs, ours)
+            rows.append((name, f"{reg:g}", *figures, ratio_to(regot, ours), memory))
+            ratios.append(theirs.seconds / ours.seconds)
+    header = "Problem", "reg", "POT, ms", "Ours, ms", "Ratio", "Ratio to RegOT", "Memory / M"
+    publish("entropic-dense", header, rows)
+    print(f"Geometric mean against POT: at least {geometric_mean(ratios):.1f}\n")
 
 
-def clouds(n):
+def prepare_points(n, reg):
     """Two Gaussian clouds in 3-D, scaled so that no squared distance exceeds 1."""
     rng = np.random.default_rng(0)
     x, y = rng.normal(size=(n, 3)), 1 + 0.7 * rng.normal(size=(n, 3))
     diameter = np.linalg.norm(np.ptp(np.vstack([x, y]), axis=0))
-    return x / diameter, y / diameter
-
-
-def prepare_points(n, reg, tol):
-    return partial(
-        pot_dualex.transport, None, None, pot_dualex.Points(*clouds(n)), reg=reg, tol=tol
-    )
-
-
-def points(n=20_000, reg=2e-3, tol=1e-6, sample=2_000):
-    """POT is too slow to wait for. Its iteration is timed with a sample of the sources against all
-    the targets, and it is charged for as many as the same iterates need between two samples."""
-    ours = time_once(prepare_points(n, reg, tol))
-    assert ours.result.status == "converged"
-    x, y = clouds(n)
-    part = pot_dualex.Points(x[:sample], y[:sample])
-    needed = int(pot_dualex.transport(None, None, part, reg=reg, tol=tol, accelerate=False).passes)
-    lazy = partial(pot().bregman.empirical_sinkhorn, x[:sample], y, reg, isLazy=True, warn=False)
-    one, three = (time_once(partial(lazy, numIterMax=count)).seconds for count in (1, 3))
-    each = (three - one) / 2 * n / sample
-    peak = peak_extra_bytes(prepare_points, n, reg, tol) / 1e6
-    header = "points", "s", "passes", "MB", "POT s / iteration", "POT iterations", "POT / ours"
-    row = n, ours.seconds, ours.result.passes, peak, each, needed, each * needed / ours.seconds
-    print_table(header, [row])
-    print(f"reg {reg:g}, l1 error {tol:g}. POT's time is extrapolated from {sample} rows.\n")
+    cost = pot_dualex.Points(x / diameter, y / diameter)
+    return partial(pot_dualex.transport, None, None, cost, reg=reg, tol=1e-6)
 
 
 def prepare_grid(side, reg):
-    """``reg`` is a fraction of the largest cost."""
-    from skimage import data
-
-    k = 512 // side
-    a, b = (x.reshape(side, k, side, k).mean((1, 3)) + 1 for x in (data.camera(), data.moon()))
-    cost = pot_dualex.Grid((side, side))
-    return partial(
-        pot_dualex.transport, a / a.sum(), b / b.sum(), cost, reg=reg * 2 * (side - 1) ** 2
-    )
+    """Two photographs. ``reg`` is a fraction of the largest cost."""
+    problem = *photograph_weights(side), pot_dualex.Grid((side, side))
+    return partial(pot_dualex.transport, *problem, reg=reg * 2 * (side - 1) ** 2)
 
 
-def grid(side=256):
-    """There is no peer: POT would need a matrix of 34 GB."""
+def large():
+    """There is no peer: POT's lazy Sinkhorn takes longer over one iteration."""
+    cases = [("20,000 points", prepare_points, 20_000, reg) for reg in (5e-2, 1e-2, 2e-3)]
+    cases += [("256 x 256 grid", prepare_grid, 256, reg) for reg in (*REGS, 1e-4, 1e-6)]
     rows = []
-    for reg in (*REGS, 1e-4):
-        seconds, solution, _ = time_once(prepare_grid(side, reg))
+    for name, prepare, size, reg in cases:
+        seconds, solution, _ = time_once(prepare(size, reg))
         assert solution.status == "converged"
-        peak = peak_extra_bytes(prepare_grid, side, reg) / 1e6
-        rows.append((f"{side} x {side}", f"{reg:g}", seconds, solution.passes, peak))
-    print_table(("photographs", "reg / largest cost", "s", "passes", "MB"), rows)
+        peak = peak_extra_bytes(prepare, size, reg) / 1e6
+        rows.append((name, f"{reg:g}", seconds, int(solution.passes), peak, solution.method))
+    header = "Problem", "reg / largest cost", "Seconds", "Passes", "Memory, MB", "Method"
+    publish("entropic-large", header, rows)
 
 
 def reuse(count=16):
@@ -211,21 +208,13 @@ def reuse(count=16):
             for x in (None, start)
         )
         rows.append(("photo32", f"{reg:g}", apart / together, cold / warm))
-    print_table(
-        ("problem", "reg", f"loop / 2-D b of {count}", "cold / warm, cost moved 0.1%"), rows
-    )
+    header = "Problem", "reg", f"Loop / 2-D b of {count}", "Cold / warm, cost moved 0.1%"
+    publish("entropic-reuse", header, rows)
 
 
 def main(arguments):
     names = [name for name in PROBLEMS if name in arguments] or PROBLEMS
-    sections = {
-        "dense": partial(dense, names),
-        "small": small,
-        "memory": partial(memory, names),
-        "reuse": reuse,
-        "points": points,
-        "grid": grid,
-    }
+    sections = {"kinds": kinds, "dense": partial(dense, names), "large": large, "reuse": reuse}
     print_hardware()
     for section in [name for name in sections if name in arguments] or sections:
         sections[section]()
