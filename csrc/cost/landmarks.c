@@ -8,23 +8,32 @@
 
 #define LANDMARKS 12
 #define LARGEST 1e100 /* stands for any cost that squares could not hold */
+#define WORK_PER_FEATURE 16.0
+
+typedef struct {
+    const pdx_cost *cost;
+    const double *weights;
+    int32_t size; /* of a group */
+    double *features;
+    const int32_t *order;
+    int32_t *leader;
+} grouping_job;
 
 /* Each row's costs to the landmarks, less their mean: a constant added to a row moves no mass. */
-static double *landmark_costs(pdx_runtime *rt, const pdx_cost *cost) {
-    double *features = PDX_NEW(rt, double, (int64_t)cost->n *LANDMARKS);
+static void describe_rows(void *context, int64_t first, int64_t end) {
+    const grouping_job job = *(grouping_job *)context;
     int32_t landmarks[LANDMARKS];
     for (int k = 0; k < LANDMARKS; k++) {
         const double place = (k + pdx_hash((uint32_t)k) * 0x1p-32) / LANDMARKS;
-        landmarks[k] = (int32_t)(place * cost->m);
+        landmarks[k] = (int32_t)(place * job.cost->m);
     }
-    for (int32_t i = 0; i < cost->n; i++) {
-        double *row = features + (int64_t)i * LANDMARKS, sum = 0;
-        for (int k = 0; k < LANDMARKS; k++) row[k] = pdx_entry(cost, i, landmarks[k]);
+    for (int64_t i = first; i < end; i++) {
+        double *row = job.features + i * LANDMARKS, sum = 0;
+        for (int k = 0; k < LANDMARKS; k++) row[k] = pdx_entry(job.cost, (int32_t)i, landmarks[k]);
         for (int k = 0; k < LANDMARKS; k++)
             sum += row[k] = fabs(row[k]) < LARGEST ? row[k] : LARGEST;
         for (int k = 0; k < LANDMARKS; k++) row[k] -= sum / LANDMARKS;
     }
-    return features;
 }
 
 /* The member nearest the group's centre of mass. */
@@ -48,6 +57,16 @@ static int32_t central_member(const double *features, const double *weights, con
     return best;
 }
 
+static void choose_leaders(void *context, int64_t first_group, int64_t end_group) {
+    const grouping_job job = *(grouping_job *)context;
+    for (int64_t first = first_group * job.size; first < end_group * job.size; first += job.size) {
+        const int32_t *members = job.order + first;
+        const int32_t count = (int32_t)PDX_MIN(job.size, job.cost->n - first);
+        const int32_t central = central_member(job.features, job.weights, members, count);
+        for (int32_t k = 0; k < count; k++) job.leader[members[k]] = central;
+    }
+}
+
 /* Fills `group` for each row and returns the rows that stand for the groups, rising. */
 static int32_t *group_rows(pdx_runtime *rt, const pdx_cost *cost, const double *weights,
                            int32_t *group, int32_t *count) {
@@ -57,13 +76,12 @@ static int32_t *group_rows(pdx_runtime *rt, const pdx_cost *cost, const double *
     int32_t *leader = PDX_NEW(rt, int32_t, n);
     for (int32_t i = 0; i < n; i++) leader[i] = i;
     if (size > 1) {
-        const double *features = landmark_costs(rt, cost);
-        const int32_t *order = pdx_kd_order(rt, features, n, LANDMARKS, size);
-        for (int32_t first = 0; first < n; first += size) {
-            const int32_t members = PDX_MIN(size, n - first);
-            const int32_t central = central_member(features, weights, order + first, members);
-            for (int32_t k = 0; k < members; k++) leader[order[first + k]] = central;
-        }
+        grouping_job job = {cost, weights, size, PDX_NEW(rt, double, (int64_t)n *LANDMARKS),
+                            NULL, leader};
+        pdx_parallel_ranges(rt, n, WORK_PER_FEATURE * LANDMARKS, describe_rows, &job);
+        job.order = pdx_kd_order(rt, job.features, n, LANDMARKS, size);
+        pdx_parallel_ranges(rt, (n + size - 1) / size, 4.0 * size * LANDMARKS, choose_leaders,
+                            &job);
     }
     *count = 0;
     for (int32_t i = 0; i < n; i++)

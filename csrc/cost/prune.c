@@ -2,10 +2,12 @@
 
 #include <math.h>
 
+#include "runtime/order.h"
+
 #define DIMENSION PDX_TREE_DIMENSION
 #define SAFETY 0x1p-44 /* of the terms of a bound: more than their rounding can add up to */
-#define MOST_TRIED 24  /* panels measured to bring down the guesses at the rows' minima */
-#define DEEPEST 64
+#define MOST_TRIED 256 /* panels measured to bring down the guesses at the rows' minima */
+#define HEAP_SIZE 1024
 
 /* Solves the normal equations, by elimination. The ridge covers cells that are flat. */
 static void solve_slope(double system[DIMENSION][DIMENSION + 1], int32_t dimension, double *slope) {
@@ -161,7 +163,35 @@ static void try_panel(const pdx_pruning *pruning, const pdx_cell *leaf, int32_t 
     }
 }
 
-/* Branch and bound for the leaf's middle row, trying the panels that it reaches on all its rows. */
+/* Cells by their bounds, least first. Only a guess depends on it, so what does not fit is dropped.
+ */
+typedef struct {
+    pdx_keyed cells[HEAP_SIZE];
+    int count;
+} heap;
+
+static void push(heap *open, pdx_keyed cell) {
+    int at = open->count < HEAP_SIZE ? open->count++ : HEAP_SIZE - 1;
+    for (; at > 0 && open->cells[(at - 1) / 2].key > cell.key; at = (at - 1) / 2)
+        open->cells[at] = open->cells[(at - 1) / 2];
+    open->cells[at] = cell;
+}
+
+static int32_t pop(heap *open) {
+    const pdx_keyed first = open->cells[0], last = open->cells[--open->count];
+    int at = 0;
+    for (int child; (child = 2 * at + 1) < open->count; at = child) {
+        child += child + 1 < open->count && open->cells[child + 1].key < open->cells[child].key;
+        if (last.key <= open->cells[child].key) break;
+        open->cells[at] = open->cells[child];
+    }
+    open->cells[at] = last;
+    return first.item;
+}
+
+/* Branch and bound for the leaf's middle row, trying the panels that it reaches on all its rows.
+ * It goes best first and to the end: the large cells of a cloud's tail have the lowest bounds, and
+ * a guess from one of those would rule out nothing. */
 static void guess_minima(const pdx_pruning *pruning, const pdx_cell *leaf, double *least) {
     const pdx_cell *cells = pruning->columns->cells;
     const int32_t middle = leaf->count / 2;
@@ -171,23 +201,21 @@ static void guess_minima(const pdx_pruning *pruning, const pdx_cell *leaf, doubl
     pdx_cell spot = {.count = 1};
     for (int32_t d = 0; d < pruning->rows->dimension; d++) spot.centre[d] = point[d];
     for (int k = 0; k < PDX_PANEL; k++) least[k] = INFINITY;
-    struct {
-        int32_t at;
-        double bound;
-    } stack[DEEPEST] = {{0, -INFINITY}};
-    for (int depth = 1, tried = 0; depth > 0 && tried < MOST_TRIED;) {
-        const int32_t at = stack[--depth].at;
-        if (!(stack[depth].bound < least[middle])) continue;
+    heap open;
+    open.count = 0;
+    push(&open, (pdx_keyed){-INFINITY, 0});
+    for (int tried = 0;
+         open.count > 0 && open.cells[0].key < least[middle] && tried < MOST_TRIED;) {
+        const int32_t at = pop(&open);
         if (pdx_is_leaf(&cells[at])) {
             try_panel(pruning, leaf, cells[at].first / PDX_PANEL, least);
             tried++;
             continue;
         }
         const int32_t children[] = {at + 1, cells[at + 1].skip};
-        const double bounds[] = {least_between(pruning, &spot, &zero, children[0]),
-                                 least_between(pruning, &spot, &zero, children[1])};
-        for (int k = 0, pick = bounds[0] < bounds[1]; k < 2; k++, pick = !pick)
-            stack[depth].at = children[pick], stack[depth++].bound = bounds[pick];
+        for (int k = 0; k < 2; k++)
+            push(&open,
+                 (pdx_keyed){least_between(pruning, &spot, &zero, children[k]), children[k]});
     }
 }
 

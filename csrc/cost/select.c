@@ -1,11 +1,13 @@
 #include "cost/select.h"
 
 #include <math.h>
+#include <string.h>
 
 #include "cost/passes.h"
 #include "runtime/order.h"
 
 #define MOST_NEAR 128
+#define WORK_PER_PICK 16.0
 
 typedef struct {
     const pdx_kernels *kernels;
@@ -84,17 +86,14 @@ typedef struct {
     select_pass *pass;
     const pdx_cost *cost;
     const int32_t *best;
-    int tasks;
 } near_job;
 
-static void select_near(void *context, int task, int worker) {
+static void select_near(void *context, int64_t first, int64_t end) {
     const near_job *job = context;
     const pdx_cost *cost = job->cost;
     const pdx_selection *selection = job->pass->selection;
     const int32_t room = selection->per_row;
-    const int64_t end = pdx_part_start(cost->n, job->tasks, task + 1);
-    (void)worker;
-    for (int32_t i = (int32_t)pdx_part_start(cost->n, job->tasks, task); i < end; i++) {
+    for (int32_t i = (int32_t)first; i < end; i++) {
         const double limit = selection->u ? selection->u[i] : (double)INFINITY;
         if (!(job->pass->least[i] < limit)) continue;
         int32_t columns[MOST_NEAR], size = 0;
@@ -114,25 +113,36 @@ static void select_near(void *context, int task, int worker) {
     }
 }
 
+static const pdx_pair *picks_of(const select_pass *pass, int64_t i) {
+    return pass->picks + i * pass->selection->per_row;
+}
+
 static bool row_picked(const select_pass *pass, int32_t i, int32_t j) {
-    const pdx_pair *picks = pass->picks + (int64_t)i * pass->selection->per_row;
+    const pdx_pair *picks = picks_of(pass, i);
     bool seen = false;
     for (int32_t k = 0; k < pass->picked[i]; k++) seen |= picks[k].column == j;
     return seen;
 }
 
-/* Each column's best rows, from among the winners of the chunks. */
-static int64_t pick_from_chunks(const select_pass *pass, const pdx_cost *cost, int chunks,
-                                pdx_pair *out) {
+/* What the columns have to choose from: each chunk's best row for them. */
+typedef struct {
+    const select_pass *pass;
+    const pdx_cost *cost;
+    int chunks;
+} chunk_winners;
+
+static int64_t write_from_chunks(const void *context, int64_t first, int64_t end, pdx_pair *out) {
+    const chunk_winners job = *(const chunk_winners *)context;
+    const select_pass *pass = job.pass;
     const pdx_selection *selection = pass->selection;
     int64_t count = 0;
-    for (int32_t j = 0; j < cost->m; j++) {
+    for (int32_t j = (int32_t)first; j < end; j++) {
         const double limit = selection->u ? selection->v[j] : (double)INFINITY;
         pdx_keyed ranked[64];
         int32_t size = 0;
-        for (int k = 0; k < chunks; k++) {
+        for (int k = 0; k < job.chunks; k++) {
             const double *best =
-                pass->column_best + 2 * ((k + j) & (chunks - 1)) * pass->stride + j;
+                pass->column_best + 2 * ((k + j) & (job.chunks - 1)) * pass->stride + j;
             if (*best < limit) ranked[size++] = (pdx_keyed){*best, (int32_t)best[pass->stride]};
         }
         size = keep_best(ranked, size, selection->per_column);
@@ -141,75 +151,103 @@ static int64_t pick_from_chunks(const select_pass *pass, const pdx_cost *cost, i
                 out[count++] = (pdx_pair){ranked[k].item, j, 0};
     }
     /* A loop of its own, so that the cache misses overlap. */
-    for (int64_t k = 0; k < count; k++) out[k].cost = pdx_entry(cost, out[k].row, out[k].column);
+    for (int64_t k = 0; k < count; k++)
+        out[k].cost = pdx_entry(job.cost, out[k].row, out[k].column);
     return count;
 }
 
-static int64_t pick_from_transpose(pdx_runtime *rt, const select_pass *pass, const pdx_cost *cost,
-                                   pdx_pair *out) {
-    const pdx_selection *selection = pass->selection;
-    double *u = PDX_COPY(rt, double, selection->u ? selection->u : pass->least, cost->n);
-    for (int32_t i = 0; i < cost->n; i++)
-        if (pass->picked[i] == 0) u[i] = -INFINITY;
-    const pdx_selection flipped = {u, selection->u ? selection->v : NULL, selection->per_column,
-                                   .per_column = 0};
-    const pdx_pairs found =
-        pdx_select(rt, cost->ops->transposed(rt, cost), &flipped, PDX_NEW(rt, double, cost->m));
+/* The rows' picks; and the columns' too, from their own pass or from the chunks. */
+typedef struct {
+    const select_pass *rows, *columns;
+    chunk_winners winners;
+    int32_t n;
+} harvest;
+
+/* The items are the rows, and then the columns. */
+static int64_t write_picks(const void *context, int64_t first, int64_t end, pdx_pair *out) {
+    const harvest *job = context;
+    const select_pass *rows = job->rows, *columns = job->columns;
     int64_t count = 0;
-    for (const pdx_pair *pair = found.pairs; pair < found.pairs + found.count; pair++)
-        if (!row_picked(pass, pair->column, pair->row))
-            out[count++] = (pdx_pair){pair->column, pair->row, pair->cost};
+    for (int64_t i = first; i < PDX_MIN(end, job->n); count += rows->picked[i++])
+        memcpy(out + count, picks_of(rows, i), (size_t)rows->picked[i] * sizeof *out);
+    first = PDX_MAX(first - job->n, 0), end -= job->n;
+    if (!columns) return count + write_from_chunks(&job->winners, first, end, out + count);
+    for (int64_t j = first; j < end; j++)
+        for (const pdx_pair *pair = picks_of(columns, j);
+             pair < picks_of(columns, j) + columns->picked[j]; pair++)
+            if (!row_picked(rows, pair->column, pair->row))
+                out[count++] = (pdx_pair){pair->column, pair->row, pair->cost};
     return count;
 }
 
-pdx_pairs pdx_select(pdx_runtime *rt, const pdx_cost *cost, const pdx_selection *selection,
-                     double *least) {
-    const int64_t row_slots = (int64_t)cost->n * selection->per_row;
-    pdx_pairs out = {PDX_NEW(rt, pdx_pair, row_slots + (int64_t)cost->m * selection->per_column),
-                     0};
-    const int64_t mark = pdx_mark(rt);
-    select_pass pass = {rt->kernels,
-                        selection,
-                        least,
-                        out.pairs,
-                        PDX_ZEROS(rt, int32_t, cost->n),
-                        .stride = pdx_padded(cost->widest) + 8};
+static void fill_infinity(void *context, int64_t first, int64_t end) {
+    for (int64_t k = first; k < end; k++) ((double *)context)[k] = INFINITY;
+}
+
+/* Returns the chunks of the sweep. */
+static int pick_by_rows(pdx_runtime *rt, const pdx_cost *cost, select_pass *pass) {
+    const pdx_selection *selection = pass->selection;
+    pass->picks = PDX_NEW(rt, pdx_pair, (int64_t)cost->n * selection->per_row);
+    pass->picked = PDX_ZEROS(rt, int32_t, cost->n);
     pdx_sweep sweep = pdx_new_sweep(rt, cost);
     if (cost->ops->least) {
         int32_t *best = PDX_NEW(rt, int32_t, cost->n);
-        cost->ops->least(rt, cost, selection->v, least, best);
-        near_job job = {&pass, cost, best, cost->n / 4096 + 2};
-        pdx_parallel(rt, pdx_workers(rt, job.tasks, 64.0 * cost->n), job.tasks, select_near, &job);
+        cost->ops->least(rt, cost, selection->v, pass->least, best);
+        pdx_parallel_ranges(rt, cost->n, WORK_PER_PICK * selection->per_row, select_near,
+                            &(near_job){pass, cost, best});
     } else {
-        pass.found = PDX_NEW(rt, int32_t, sweep.workers * pass.stride);
-        pass.ranked = PDX_NEW(rt, pdx_keyed, sweep.workers * pass.stride);
-        if (selection->per_column && !cost->cheap_windows)
-            pass.column_best = pdx_alloc_filled(rt, 2 * sweep.chunks * pass.stride, INFINITY);
+        pass->stride = pdx_padded(cost->widest) + 8;
+        pass->found = PDX_NEW(rt, int32_t, sweep.workers * pass->stride);
+        pass->ranked = PDX_NEW(rt, pdx_keyed, sweep.workers * pass->stride);
+        if (selection->per_column && !cost->cheap_windows) {
+            pass->column_best = PDX_NEW(rt, double, 2 * sweep.chunks * pass->stride);
+            pdx_parallel_ranges(rt, 2 * sweep.chunks * pass->stride, 1, fill_infinity,
+                                pass->column_best);
+        }
         const pdx_window window = {selection->u ? selection->u : selection->ceiling, selection->v,
                                    selection->reach};
         sweep.window = &window;
         sweep.by_column[0] = selection->v;
         sweep.visit = select_row;
-        sweep.context = &pass;
+        sweep.context = pass;
         pdx_run_sweep(rt, cost, &sweep);
     }
-    bool any = false;
     for (int32_t i = 0; i < cost->n; i++) {
-        if (!(least[i] > -(double)INFINITY)) pdx_fail_invalid_cost(rt);
+        if (!(pass->least[i] > -(double)INFINITY)) pdx_fail_invalid_cost(rt);
         if (selection->u && cost->cheap_windows)
-            least[i] = PDX_MIN(least[i], selection->u[i] + selection->reach);
-        any |= pass.picked[i] > 0;
+            pass->least[i] = PDX_MIN(pass->least[i], selection->u[i] + selection->reach);
     }
+    return sweep.chunks;
+}
 
-    int64_t by_columns = 0;
-    if (any && pass.column_best)
-        by_columns = pick_from_chunks(&pass, cost, sweep.chunks, out.pairs + row_slots);
-    else if (any && selection->per_column)
-        by_columns = pick_from_transpose(rt, &pass, cost, out.pairs + row_slots);
-    for (int64_t i = 0; i < cost->n; i++)
-        for (int32_t k = 0; k < pass.picked[i]; k++)
-            out.pairs[out.count++] = out.pairs[i * selection->per_row + k];
-    for (int64_t k = 0; k < by_columns; k++) out.pairs[out.count++] = out.pairs[row_slots + k];
-    pdx_release(rt, mark);
-    return out;
+pdx_pairs pdx_select(pdx_runtime *rt, const pdx_cost *cost, const pdx_selection *selection,
+                     double *least) {
+    const int64_t mark = pdx_mark(rt);
+    const int32_t n = cost->n;
+    select_pass rows = {rt->kernels, selection, .least = least};
+    harvest job = {&rows, NULL, {&rows, cost, pick_by_rows(rt, cost, &rows)}, n};
+    int32_t picked = 0;
+    for (int32_t i = 0; i < n; i++) picked |= rows.picked[i];
+    const int32_t m = picked && selection->per_column ? cost->m : 0;
+
+    pdx_selection flipped = {NULL, selection->u ? selection->v : NULL,
+                             .per_row = selection->per_column};
+    select_pass columns = {rt->kernels, &flipped, .least = PDX_NEW(rt, double, m)};
+    if (m && !rows.column_best) {
+        double *u = PDX_COPY(rt, double, selection->u ? selection->u : least, n);
+        for (int32_t i = 0; i < n; i++)
+            if (rows.picked[i] == 0) u[i] = -INFINITY;
+        flipped.v = u;
+        pick_by_rows(rt, cost->ops->transposed(rt, cost), &columns);
+        job.columns = &columns;
+    }
+    const pdx_pair_source lines = {picked ? n + m : 0,
+                                   PDX_MAX(selection->per_row, selection->per_column),
+                                   NULL,
+                                   WORK_PER_PICK,
+                                   write_picks,
+                                   &job};
+    const pdx_pairs found = pdx_collect_pairs(rt, lines);
+    pdx_release_but(rt, mark, found.pairs);
+    return found;
 }

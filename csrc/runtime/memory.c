@@ -129,6 +129,12 @@ void pdx_release(pdx_runtime *rt, int64_t mark) {
     while (rt->scratch && rt->scratch->serial >= mark) pdx_free(rt, rt->scratch + 1);
 }
 
+void pdx_release_but(pdx_runtime *rt, int64_t mark, void *data) {
+    unlink_block(&rt->scratch, block_of(data));
+    pdx_release(rt, mark);
+    link_block(&rt->scratch, block_of(data), NULL, rt->scratch);
+}
+
 void *pdx_outlast(pdx_runtime *rt, void *data) {
     if (!data) return NULL;
     pdx_block *block = block_of(data);

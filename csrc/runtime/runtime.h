@@ -81,6 +81,8 @@ void pdx_free(pdx_runtime *rt, void *data);
 /* pdx_release frees every block allocated since the mark was taken. */
 int64_t pdx_mark(const pdx_runtime *rt);
 void pdx_release(pdx_runtime *rt, int64_t mark);
+/* The same but for one of them, which is then the only block newer than the mark. */
+void pdx_release_but(pdx_runtime *rt, int64_t mark, void *data);
 /* Makes a block (or NULL) older than every mark, and returns it. */
 void *pdx_outlast(pdx_runtime *rt, void *data);
 /* Moves a block to those that outlive the call, and returns it. */

@@ -5,10 +5,12 @@
 #include "linalg/conjugate_gradients.h"
 
 #define FEWEST_PATCHES 128
-#define GROUND 1e-5 /* of what a patch would trade if all its mass were at its edge */
-#define GAIN 0.3    /* beside the lines' own step, whose gain is 1, up to 1 / 3 is stable */
-#define PRODUCTS 2  /* of conjugate gradients */
-#define RINGING 3   /* times the least error so far */
+/* Of what a patch would trade if all its mass were at its edge. With less, what the rows still miss
+ * would be taken for a flow across the whole cloud, and magnified by its area. */
+#define GROUND 1e-3
+#define GAIN 0.3   /* beside the lines' own step, whose gain is 1, up to 1 / 3 is stable */
+#define PRODUCTS 2 /* of conjugate gradients */
+#define RINGING 3  /* times the least error so far */
 #define WORK_PER_PAIR 12.0
 
 typedef struct {

@@ -22,6 +22,7 @@
 #define COOL_MARGIN 0.33
 #define COOLING 4
 #define COOL_REACH 6
+#define COOL_EPOCHS 2
 
 /* When the method is to close the gap alone. */
 #define SLOW_COOLING 3
@@ -50,7 +51,7 @@ static void advance(course *now, pdx_epoch epoch) {
     pdx_run *run = now->run;
     pdx_candidates *candidates = now->candidates;
     const int32_t m = run->problem.m;
-    const double onward = now->alone && epoch.cooling > 1 ? 1 / (epoch.cooling - 1) : 0;
+    const double onward = epoch.cooling > 1 ? 1 / (epoch.cooling - 1) : 0;
     memcpy(candidates->v, now->at.v, (size_t)m * sizeof(double));
     now->at.pairs = candidates->pairs;
     now->error = pdx_run_epoch(run, &now->at, epoch);
@@ -165,9 +166,8 @@ double pdx_approach_optimum(pdx_run *run, pdx_candidates *candidates) {
     const pdx_epoch cool = {now.steps, COOLING, now.steps, COOL_REACH};
     while (explore(&now, warm, WARM_MARGIN) && !now.over && now.picks <= MOST_PICKS) continue;
     if (!now.over) explore(&now, cool, COOL_MARGIN);
-    if (now.alone) {
-        close_the_gap(&now);
-    } else if (!now.over) {
+    if (now.alone) close_the_gap(&now);
+    for (int k = 1; k < COOL_EPOCHS && !now.alone && !now.over; k++) {
         advance(&now, cool);
         certify(&now);
     }

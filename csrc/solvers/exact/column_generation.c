@@ -6,7 +6,7 @@
 #include "runtime/order.h"
 #include "solvers/exact/simplex.h"
 
-#define GROWTH 4
+#define GROWTH 2    /* a larger step would carry whole trees past their places */
 #define LEAP 0x1p32 /* from below rounding, this still ends far below the costs */
 #define STEPS_BEFORE_LEAP 3
 #define LARGEST_RADIUS 0x1p990
@@ -14,7 +14,7 @@
  * steps of growth but never a barrier. */
 #define NO_MASS 0x1p-51
 #define LITTLE_MASS 0x1p-45
-#define STEPS_FOR_LITTLE_MASS 2
+#define STEPS_FOR_LITTLE_MASS 4
 #define VIOLATORS_PER_ROW 4
 #define VIOLATORS_PER_COLUMN 2
 #define FEW_VIOLATORS (1.0 / 32) /* for each line */
@@ -23,7 +23,7 @@
 #define UNPRICED_RADIUS 2
 #define ROUGH_RADIUS 8
 #define MOST_PARTS 32
-#define SMALLEST_PART 256 /* columns */
+#define SMALLEST_PART 1024 /* columns */
 
 typedef struct {
     pdx_run *run;

@@ -13,7 +13,7 @@
 #define BLOCK 64       /* arcs priced for each pivot */
 #define IDLE_BELOW 0.2 /* pivots for each block of a lap */
 #define MOST_IDLE_LAPS 16
-#define EFFORT_PER_ARC_TO_RENUMBER 10
+#define EFFORT_PER_ARC_TO_RENUMBER 5
 #define EFFORT_PER_POLL 200000
 #define NOISE 0x1p-42    /* of a potential: what its drift between refreshes may reach */
 #define FLOOR 0x1p-44    /* of the typical cost: what the rounding of costs adds up to on a cycle */
@@ -109,10 +109,12 @@ typedef struct {
 static void read_nodes(void *context, int64_t first, int64_t end) {
     const round_job *round = context;
     const pdx_tree *tree = &round->simplex->tree;
+    /* Trees move by the radius, but the potentials within them by far less. */
+    const double margin = sqrt(round->simplex->first_radius) * sqrt(round->simplex->radius);
     int part = 0;
     for (int32_t x = (int32_t)first + 1; x <= end; x++) {
         const int32_t line = tree->line[x];
-        const double half = round->simplex->radius / 2 * round->simplex->width[line];
+        const double half = margin / 2 * round->simplex->width[line];
         while (x >= round->first_node[part + 1]) part++;
         round->simplex->node_of[line] = x;
         round->part_of[line] = part;
@@ -142,7 +144,7 @@ static void fill_shortlist(void *context, int64_t first, int64_t end) {
     }
 }
 
-/* Lists the arcs whose reduced cost is below the radius; with parts, those inside them. */
+/* Lists the arcs whose reduced cost is below a margin; with parts, those inside them. */
 static void draw_up_shortlist(round_job *round) {
     const pdx_simplex *simplex = round->simplex;
     pdx_runtime *rt = simplex->rt;

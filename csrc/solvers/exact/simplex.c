@@ -48,6 +48,7 @@ void pdx_set_radius(pdx_simplex *simplex, double radius) {
     pdx_tree *tree = &simplex->tree;
     const pdx_tops tops = pdx_list_tops(simplex->rt, tree);
     simplex->radius = radius;
+    if (simplex->first_radius == 0) simplex->first_radius = radius;
     for (const int32_t *x = tops.nodes; x < tops.nodes + tops.count; x++)
         tree->cost[*x] = simplex->centre[tree->line[*x]] + radius * simplex->width[tree->line[*x]];
     pdx_refresh_potentials(simplex->rt, tree, tops);

@@ -18,7 +18,7 @@ typedef struct {
     int32_t *node_of;    /* by line */
     double *centre;      /* by line: u, then v */
     const double *width; /* by line: its share of the radius */
-    double radius;
+    double radius, first_radius;
     pdx_pairs arcs;
     int64_t room; /* for arcs */
     /* If most arcs join lines of the same part, the parts are worth pivoting at the same time. */
