@@ -3,6 +3,7 @@
 
 #include <string.h>
 
+#include "plan/least_potentials.h"
 #include "plan/list.h"
 
 /* The rows or the columns. */
@@ -142,6 +143,8 @@ void pdx_export(pdx_run *run, const pdx_translation *to, pdx_result *result) {
     /* Without reg the certificate derives every u from v. With it, both from the plan. */
     if (reg == 0 && to->columns) complete_columns(rt, whole, reg, result);
     pdx_certify(rt, whole, to->settings, &last, result);
+    if (reg == 0 && result->status == PDX_STALLED && result->plan.count && isfinite(result->value))
+        pdx_try_least_potentials(rt, whole, to->settings, result);
     if (to->settings->marginals != PDX_MATCHED) {
         result->row_sums = last.gibbs.rows;
         result->column_sums = last.gibbs.columns;

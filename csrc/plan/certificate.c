@@ -117,20 +117,13 @@ static measures measure_plan(pdx_runtime *rt, const pdx_instance *problem,
 
 /* How large the dual terms have reason to be. Shortest paths along the plan's pairs give optimal
  * potentials of at most n + m steps, each a cost in use or a negative one. Far larger ones would
- * round any gap away, so they must not widen the tolerance. A plan that pays nothing, where no pair
- * pays less, needs no potentials: this sets them to zero. */
+ * round any gap away, so they must not widen the tolerance. */
 static double needed_terms(pdx_runtime *rt, const pdx_instance *problem, double mass,
-                           measures *total, pdx_result *result) {
+                           const measures *total, double terms) {
     const double steps = SPARE_STEPS + problem->n + problem->m;
     const double needed = steps * fmax(mass * total->dearest, total->magnitude);
-    if (pdx_dual_terms(problem, result->u, result->v) <= needed) return needed;
-    const double least = pdx_survey(rt, problem->cost).least;
-    if (least >= 0 && total->magnitude == 0) {
-        memset(result->u, 0, (size_t)problem->n * sizeof *result->u);
-        memset(result->v, 0, (size_t)problem->m * sizeof *result->v);
-        total->slackness = 0;
-    }
-    return fmax(needed, steps * mass * -least);
+    if (terms <= needed) return terms;
+    return fmin(terms, fmax(needed, steps * mass * -pdx_survey(rt, problem->cost).least));
 }
 
 /* Weak duality: a plan with marginals a and b costs a.u + b.v plus its slackness, which is not
@@ -139,10 +132,9 @@ static void certify_linear(pdx_runtime *rt, const pdx_instance *problem,
                            const pdx_settings *settings, const pdx_last_pass *last, double mass,
                            pdx_result *result) {
     make_feasible(rt, problem->cost, &last->transform, result->v, result->u);
-    measures total = measure_plan(rt, problem, result);
-    const double needed = needed_terms(rt, problem, mass, &total, result);
-    const double terms = pdx_dual_terms(problem, result->u, result->v),
-                 value = total.sums.transport_cost;
+    const measures total = measure_plan(rt, problem, result);
+    const double value = total.sums.transport_cost;
+    const double terms = pdx_dual_terms(problem, result->u, result->v);
     const double dual = pdx_dual_objective(problem, result->u, result->v);
     const double error = marginal_error(rt, problem, total.sums, mass, PDX_NORM_1);
     result->value = result->value_linear = value;
@@ -154,7 +146,8 @@ static void certify_linear(pdx_runtime *rt, const pdx_instance *problem,
     /* A value below the dual objective counts as a gap too: the plan has left out costly mass. */
     const double blur = DBL_EPSILON * terms, slackness = total.slackness + blur;
     const double gap = fmax(fabs(value - dual) + blur, slackness);
-    const double rounding = PDX_ROUNDING * total.magnitude + PDX_ROUNDING * fmin(terms, needed);
+    const double rounding = PDX_ROUNDING * total.magnitude +
+                            PDX_ROUNDING * needed_terms(rt, problem, mass, &total, terms);
     const double allowed = fmax(rounding, fmax(settings->eps, settings->rtol * fabs(value)));
     const bool listed = !result->plan.gibbs.u && !result->plan.p && !result->plan.dense;
     if (listed && error <= PDX_ROUNDING && gap <= rounding)

@@ -200,6 +200,9 @@ static void check_other_forms(void) {
 static void check_free_plans(void) {
     proposal x = optimum();
     for (int k = 0; k < x.count; k++) x.cost[x.rows[k]][x.columns[k]] = 0;
+    x.v[0] = x.v[1] = x.v[2] = 1; /* optimal, but nothing that the plan pays calls for them */
+    CHECK(verdict(&x) == REFUSED);
+    x.v[0] = x.v[1] = x.v[2] = 0;
     CHECK(verdict(&x) == PDX_OPTIMAL && x.result.lower_bound == 0);
     x.cost[1][0] = -SLIGHTLY;
     CHECK(verdict(&x) == REFUSED);

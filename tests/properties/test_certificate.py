@@ -1,6 +1,7 @@
 """Certificates checked in rational arithmetic, where nothing is rounded."""
 
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 import pytest
@@ -155,6 +156,17 @@ def test_a_histogram_is_at_no_distance_from_itself(form, n):
     cost = {"float64": M, "sparse": coo_array((M[near], near)), "grid": grid}[form]
     solution = transport(a, a, cost)
     assert (solution.status, solution.value, solution.gap) == ("optimal", 0, 0)
+
+
+@pytest.mark.parametrize("form", [Points, partial(cdist, metric="sqeuclidean")])
+@pytest.mark.parametrize("noise", [1e-5, 1e-10])
+@pytest.mark.parametrize(("n", "dimension"), [(40, 2), (450, 1), (450, 2)])
+def test_nearly_equal_clouds_are_proved_on_the_scale_of_their_distance(form, noise, n, dimension):
+    rng = np.random.default_rng(n)
+    X, a = rng.normal(size=(n, dimension)), rng.integers(1, 4, n).astype(float)
+    Y = X + noise * rng.normal(size=X.shape)
+    solution = check_exact(Problem(a, a, form(X, Y), cdist(X, Y, "sqeuclidean")))
+    assert solution.gap <= 1e-6 * solution.value
 
 
 @pytest.mark.parametrize("size", [1e6, 1e12, 1e17])
