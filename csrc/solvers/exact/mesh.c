@@ -132,7 +132,6 @@ static void pivot(pdx_run *run, level *mesh) {
     pdx_simplex simplex = simplex_at_tree(rt, mesh, line);
     if (run->settings.max_iterations >= 0)
         simplex.pivot_limit = run->settings.max_iterations - run->log.iterations;
-    if (pdx_limit_reached(run)) simplex.pivot_limit = 0;
     simplex.deadline = run->settings.time_limit;
     const bool optimal = pdx_optimise(&simplex);
     run->log.iterations += simplex.pivots;
@@ -157,7 +156,11 @@ static void solve_level(pdx_run *run, level *mesh) {
         coarse.supply[block_of(mesh, &coarse, x)] += mesh->supply[x];
     solve_level(run, &coarse);
     refine_tree(mesh, &coarse);
-    pivot(run, mesh);
+    if (!pdx_limit_reached(run))
+        pivot(run, mesh);
+    else
+        for (int32_t x = 0; x < mesh->cells; x++)
+            mesh->potential[x] = coarse.potential[block_of(mesh, &coarse, x)];
     pdx_release(run->rt, mark);
 }
 
