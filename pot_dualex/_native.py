@@ -179,7 +179,7 @@ def _new_settings(settings: Settings, precision: float) -> tuple[Any, Any]:
             target.control.user = handle = ffi.new_handle(settings)
             if name == "progress":
                 target.control.progress = lib.on_report
-        elif type(value) is str:
+        elif isinstance(value, str):
             setattr(target, name, _CODES[value])
         else:
             setattr(target, name, _doubles(value) if type(value) is np.ndarray else value)
