@@ -126,7 +126,7 @@ static inline sample new_sample(sample_kind kind, int side, bool with_zeros) {
     if (kind < SPARSE) store_dense(&s, kind == COLUMN_MAJOR_FLOAT);
     if (kind == SPARSE) store_sparse(&s);
     if (kind == FLAT_POINTS || kind == ASSIGNMENT) store_points(&s, 2, PDX_SQEUCLIDEAN);
-    if (kind == WIDE_POINTS) store_points(&s, 19, PDX_EUCLIDEAN);
+    if (kind == WIDE_POINTS) store_points(&s, 33, PDX_EUCLIDEAN);
     if (kind == SQUARED_GRID) store_grid(&s, side, side + 1, PDX_SQEUCLIDEAN);
     if (kind == CITYBLOCK_GRID) store_grid(&s, side, side + 1, PDX_CITYBLOCK);
     return s;
