@@ -106,10 +106,13 @@ def compare(solve, methods):
         if first.capped or not first.result < WRONG:
             continue
         cap = min(cap, first.seconds + min(first.seconds, 0.5))
-        theirs = harness.best_of(call, 30, 0.3).seconds if first.seconds < 1 else first.seconds
         tries = (partial(solve, pot_dualex, stopThr=threshold) for threshold in THRESHOLDS)
         ours = next(ours for ours in tries if error_of(ours()) <= first.result)
-        runs.append((method, first.result, theirs, harness.best_of(ours, 30, 0.3).seconds))
+        turns = [(first, harness.best_of(ours, 30, 0.2))]
+        if first.seconds < 0.5:  # by turns, so that both see the same machine
+            turns += [[harness.best_of(f, 30, 0.05) for f in (call, ours)] for _ in range(4)]
+        best = (min(timed.seconds for timed in side) for side in zip(*turns, strict=True))
+        runs.append((method, first.result, *best))
     return min(runs, key=lambda run: run[2] / run[3])
 
 
@@ -124,7 +127,7 @@ def speed_rows(cases, words):
 
 
 MEMORY = {
-    "unbalanced, 3,000 points": (lambda: unbalanced(3000, 2, 1), 3000**2),
+    "unbalanced, 3,000 points, with the plan": (lambda: unbalanced(3000, 2, 1), 3000**2),
     "matrix, 54 x 54 photographs, reg 0.001": (lambda: on_matrix(photographs(54), 1e-3), 54**4),
     "matrix, 54 x 54 photographs, reg 0.0001": (lambda: on_matrix(photographs(54), 1e-4), 54**4),
     "convolutional, 200 x 200": (lambda: convolutional(photographs(200), 4e-3), 4 * 200**2),

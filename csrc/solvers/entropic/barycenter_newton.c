@@ -18,7 +18,6 @@
 #include "linalg/envelope.h"
 
 #define BYTES_PER_ENTRY 48.0 /* of a plan, while it is listed by rows and by columns */
-#define ALWAYS_AFFORDABLE_BYTES 3.2e7
 #define WORK_PER_ENTRY 30.0
 #define WORK_PER_PAIR 3.0
 
@@ -245,7 +244,7 @@ bool pdx_barycenter_newton(const pdx_plans *plans, const pdx_scalings *at, const
     newton system = {plans,
                      at,
                      terms,
-                     fmax(pdx_plans_room(problem), ALWAYS_AFFORDABLE_BYTES),
+                     pdx_plans_spare_bytes(plans),
                      terms.work,
                      count,
                      m,

@@ -9,8 +9,11 @@
 #define GRID_BYTES_PER_CELL 512.0
 #define BYTES_PER_ENTRY 24.0 /* of a sparse kernel, while it is listed */
 #define NEGLIGIBLE_BYTES 4e6
+#define AFFORDABLE_BYTES 3.2e7
 
-double pdx_plans_room(const pdx_barycenter_instance *problem) {
+/* The bytes that all the kernels may take: those of one whole kernel, or on a grid a number that is
+ * linear in the histograms' cells. */
+static double kernel_room(const pdx_barycenter_instance *problem) {
     const pdx_cost *cost = problem->cost;
     if (cost->ops->log_sum) return GRID_BYTES_PER_CELL * cost->m * problem->count;
     const double whole = 8.0 * cost->n * (double)pdx_padded(cost->m);
@@ -18,9 +21,16 @@ double pdx_plans_room(const pdx_barycenter_instance *problem) {
     return fmax(fmin(whole, most), NEGLIGIBLE_BYTES);
 }
 
+double pdx_plans_spare_bytes(const pdx_plans *plans) {
+    const double room = kernel_room(plans->problem);
+    const bool filled = plans->shared && plans->kernels->op->form == PDX_DOUBLES;
+    if (filled && room > NEGLIGIBLE_BYTES) return 0;
+    return fmax(room / 2, AFFORDABLE_BYTES); /* a list takes half the room that making it does */
+}
+
 static pdx_operator *new_operator(const pdx_plans *plans, const pdx_cost *cost, int32_t count) {
     pdx_operator op = pdx_new_operator(plans->rt, cost, plans->reg, 0);
-    op.room = pdx_plans_room(plans->problem) / count;
+    op.room = kernel_room(plans->problem) / count;
     return PDX_COPY(plans->rt, pdx_operator, &op, 1);
 }
 

@@ -33,10 +33,6 @@ typedef struct {
     double *x;
 } pdx_plans;
 
-/* The bytes that all the kernels may take: those of one whole kernel, or on a grid a number that is
- * linear in the histograms' cells. */
-double pdx_plans_room(const pdx_barycenter_instance *problem);
-
 pdx_plans pdx_new_plans(pdx_runtime *rt, const pdx_barycenter_instance *problem);
 pdx_scalings pdx_new_scalings(const pdx_plans *plans);
 
@@ -49,6 +45,8 @@ void pdx_plans_evaluate(pdx_plans *plans, pdx_scalings *at);
 /* Rebuilds the kernels that the scalings have outgrown. That changes z, but not the plans. */
 void pdx_plans_follow(pdx_plans *plans, pdx_scalings *at);
 
+/* The memory that the kernels leave for other work. */
+double pdx_plans_spare_bytes(const pdx_plans *plans);
 /* The most mass that plan k can have outside its kernel. */
 double pdx_plan_loss(const pdx_plans *plans, const pdx_scalings *at, int32_t k);
 /* How far the dual objective rises between two scalings of the same kernels, over reg. */
