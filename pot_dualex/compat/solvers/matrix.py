@@ -47,7 +47,12 @@ def solve(
     time_limit: float | None = None,
     progress: Progress = False,
 ) -> Any:
-    """Solve a transport problem from its cost matrix, as ``ot.solve`` does.
+    r"""Solve a transport problem from its cost matrix, as ``ot.solve`` does.
+
+    .. math::
+
+       \min_{P \ge 0} \langle M, P \rangle + \mathrm{reg} \, \mathrm{KL}(P \mid a b^\top)
+       \quad \text{subject to} \quad P \mathbf{1} = a, \quad P^\top \mathbf{1} = b
 
     We solve the balanced problem, exactly or with a KL or entropy term, and with that term the
     KL-unbalanced problem too. Any other call goes to POT as it came. The parameters not listed
@@ -82,6 +87,15 @@ def solve(
     -------
     ot.utils.OTResult
         With ``reg`` its potentials are log scalings: ``P = exp(f[i] + g[j] - M[i, j] / reg)``.
+
+    Examples
+    --------
+    >>> import pot_dualex as ot
+    >>> M = [[1, 2], [2, 1]]
+    >>> float(ot.solve(M).value)
+    1.0
+    >>> round(float(ot.solve(M, reg=0.1, unbalanced=1).value), 6)
+    0.837944
     """
     if method not in (None, "sinkhorn", "sinkhorn_log"):
         raise HandOver("another method")

@@ -176,8 +176,9 @@ def solve_sample(
 ) -> Any:
     """Solve a transport problem between two clouds, as ``ot.solve_sample`` does.
 
-    Where the cost matrix would be large it is never formed, and ``plan`` is built when it is first
-    read. The parameters not listed here are those of :func:`solve`, or matter only to POT.
+    The problem is that of :func:`solve`, with ``M = dist(X_a, X_b, metric)``. Where that matrix
+    would be large it is never formed, and ``plan`` is built when it is first read. The parameters
+    not listed here are that function's, or matter only to POT.
 
     Parameters
     ----------
@@ -200,6 +201,13 @@ def solve_sample(
     -------
     ot.utils.OTResult
         With torch or JAX input it has gradients for the points too: see :doc:`gradients`.
+
+    Examples
+    --------
+    >>> import pot_dualex as ot
+    >>> result = ot.solve_sample([[0.0], [1.0]], [[3.0], [2.0]])
+    >>> float(result.value), result.plan.tolist()
+    (4.0, [[0.0, 0.5], [0.5, 0.0]])
     """
     mended = {}
     if scaler is not None:
