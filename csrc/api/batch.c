@@ -60,7 +60,7 @@ static void solve_member(pdx_runtime *rt, void *argument) {
 
 static void keep_figures_only(pdx_workspace *workspace, pdx_result *result) {
     pdx_free_blocks(workspace, result->storage);
-    result->storage = result->u = result->v = NULL;
+    result->storage = result->u = result->v = result->row_sums = result->column_sums = NULL;
     result->plan = (pdx_plan){0};
     result->history = NULL;
     result->history_length = 0;

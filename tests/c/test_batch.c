@@ -14,8 +14,8 @@ static void check_workspace(int way) {
     pdx_result alone, results[COUNT];
     for (int k = 0; k < COUNT; k++) {
         pdx_problem bad = problems[k];
-        bad.a = (const double[MOST_LINES]){1}; /* a call that fails leaves the workspace usable */
-        CHECK(pdx_solve_in(workspace, &bad, &settings, &alone) == PDX_ERROR_MASS);
+        bad.a = (const double[MOST_LINES]){-1}; /* a failure leaves the workspace usable */
+        CHECK(pdx_solve_in(workspace, &bad, &settings, &alone) == PDX_ERROR_WEIGHTS);
         CHECK(pdx_solve_in(workspace, &problems[k], &settings, &results[k]) == PDX_OK);
     }
     pdx_free_workspace(workspace); /* the results outlive it */
@@ -75,6 +75,7 @@ static void check_figures_alone(int way) {
     for (int k = 0; k < COUNT; k++) {
         must_solve(&samples[k], &settings, &alone);
         CHECK(results[k].status == alone.status && !results[k].storage && !results[k].u);
+        CHECK(!results[k].row_sums && !results[k].column_sums);
         CHECK_CLOSE(results[k].value, alone.value, 1e-14);
         CHECK_CLOSE(results[k].lower_bound, alone.lower_bound, 1e-14);
         pdx_free_result(&alone);

@@ -34,7 +34,31 @@ static void check_threads(const sample *s, int way, int threads) {
     pdx_free_result(&parallel);
 }
 
+/* So many points that the simplex pivots in parts, and dual extrapolation corrects long waves.
+ * There is no matrix to check against: the certificate and the serial solve stand in for it. */
+static void check_many_points(int count, int threads) {
+    sample s = {{.cost = {PDX_POINTS, count, count, .dimension = 2}}, NULL};
+    s.problem.cost.x = uniform_doubles(2 * count, 0, 1);
+    s.problem.cost.y = uniform_doubles(2 * count, 0.1, 0.9);
+    s.problem.a = sample_weights(count, false, false);
+    s.problem.b = sample_weights(count, false, false);
+    const pdx_settings one = settings_for(0, 1), several = settings_for(0, threads);
+    pdx_result serial, parallel;
+    must_solve(&s, &several, &parallel);
+    CHECK(parallel.status == PDX_OPTIMAL);
+    if (!ONLY_RACES) {
+        must_solve(&s, &one, &serial);
+        CHECK(same_bits(&s, &serial, &parallel));
+        pdx_free_result(&serial);
+    }
+    pdx_free_result(&parallel);
+    free_sample(&s);
+}
+
 int main(void) {
+    check_many_points(8300, 3);
+    check_many_points(2100, 8);
+    check_many_points(1100, 64);
     for (int kind = 0; kind < SAMPLE_KINDS; kind++) {
         sample large = new_sample((sample_kind)kind, LARGE_SIDE, kind % 2);
         for (int way = 0; way < COUNT_OF(ways); way++)
