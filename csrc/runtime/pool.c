@@ -7,9 +7,8 @@
 #include <signal.h>
 #include <time.h>
 
-#define WORK_PER_WORKER 32768.0 /* entries that repay handing a task over */
-#define WORK_TO_START 250000.0  /* entries seen before threads are worth starting */
-#define SPIN_SECONDS 2e-4       /* waking a sleeper takes about a quarter of this */
+#define WORK_TO_START 250000.0 /* entries seen before threads are worth starting */
+#define SPIN_SECONDS 2e-4      /* waking a sleeper takes about a quarter of this */
 #define WAIT_NANOSECONDS 10000000
 
 typedef struct {
@@ -133,7 +132,7 @@ int pdx_workers(pdx_runtime *rt, int tasks, double work) {
     if (possible < 2 || rt->control.threads == 1) return 1;
     if (rt->control.threads && pdx_may_oversubscribe() && rt->control.threads > pool_of(rt)->cpus)
         return PDX_MIN(possible, rt->control.threads);
-    const int deserved = (int)PDX_MIN(work / WORK_PER_WORKER, (double)possible);
+    const int deserved = pdx_deserved_workers(tasks, work);
     if (deserved < 2) return 1;
     pdx_pool *pool = pool_of(rt);
     pool->work_seen += work;

@@ -99,6 +99,11 @@ void pdx_empty_workspace(pdx_workspace *workspace);
  * the worker, which only picks scratch space. Worker 0 is the calling thread. */
 typedef void (*pdx_task)(void *context, int task, int worker);
 /* How many workers `tasks` tasks deserve when together they touch `work` matrix entries. */
+static inline int pdx_deserved_workers(int tasks, double work) {
+    const double repaid = work / 32768; /* handing a task over costs about so many */
+    return (int)PDX_MIN(repaid, (double)PDX_MIN(tasks, PDX_MOST_WORKERS));
+}
+/* How many they get. */
 int pdx_workers(pdx_runtime *rt, int tasks, double work);
 void pdx_parallel(pdx_runtime *rt, int workers, int tasks, pdx_task run, void *context);
 /* Covers 0..count with ranges, of items that each take `work`. Where the ranges end depends on the
