@@ -85,7 +85,7 @@ def resident_bytes(field="VmRSS"):
     return 1024 * next(int(line.split()[1]) for line in lines if line.startswith(field))
 
 
-def _peak_growth(prepare, arguments):
+def _peak_growth(prepare, arguments, keep_time):
     import ctypes
 
     call = prepare(*arguments)
@@ -93,8 +93,8 @@ def _peak_growth(prepare, arguments):
     ctypes.CDLL(None).malloc_trim(0)
     Path("/proc/self/clear_refs").write_text("5")
     before = resident_bytes()
-    call()
-    return resident_bytes("VmHWM") - before
+    timed = time_once(call)
+    return timed if keep_time else None, resident_bytes("VmHWM") - before
 
 
 def peak_extra_bytes(prepare, *arguments):
@@ -103,7 +103,12 @@ def peak_extra_bytes(prepare, *arguments):
     ``prepare(*arguments)`` builds the inputs there and returns the call. It must be a module-level
     function, and the benchmark needs an ``if __name__ == "__main__"`` guard.
     """
-    return _in_child("spawn", None, _peak_growth, prepare, arguments)
+    return _in_child("spawn", None, _peak_growth, prepare, arguments, False)[1]
+
+
+def time_and_memory(prepare, *arguments):
+    """The same with the call's time and result, which must be small: for one too slow to repeat."""
+    return _in_child("spawn", None, _peak_growth, prepare, arguments, True)
 
 
 def geometric_mean(ratios):

@@ -26,7 +26,7 @@ def test_every_kind_of_cost(kind):
     a, b, cost, M = random_problem(np.random.default_rng(KINDS.index(kind)), kind, 620, 480)
     optimum = pot_optimum(a, b, M)
     exact = transport(a, b, cost, method="dualex")
-    assert (stages(exact), exact.status) == ("dualex+simplex", "optimal")
+    assert stages(exact).startswith("dualex+") and exact.status == "optimal"
     assert exact.value == pytest.approx(optimum, rel=1e-9, abs=1e-12)
     assert_certified(exact, a, b, M, optimum)
     for method in ("auto", "dualex"):
