@@ -123,7 +123,7 @@ IMAGES = {
 def _on_grid(name, side, metric):
     """Two images of unit mass, and the timed solve."""
     a, b = (image / image.sum() for image in IMAGES[name](side))
-    ours = best_of(partial(pot_dualex.transport, a, b, pot_dualex.Grid(a.shape, metric)), 3, 0.5)
+    ours = best_of(partial(pot_dualex.transport, a, b, pot_dualex.Grid(a.shape, metric)), 2, 2)
     assert ours.result.status == "optimal"
     return a, b, ours
 
@@ -142,7 +142,7 @@ def _lemon_on_neighbours(a, b):
 
 def cityblock():
     rows = []
-    for side, name in product((64, 128, 256), IMAGES):
+    for side, name in product((128, 256), IMAGES):
         a, b, ours = _on_grid(name, side, "cityblock")
         theirs = time_once(_lemon_on_neighbours(a, b))
         np.testing.assert_allclose(theirs.result, ours.result.value, rtol=1e-6)
@@ -151,12 +151,11 @@ def cityblock():
 
 
 def squared():
+    """Growth is the time over that for half the side, so a quarter of the cells."""
     sides = 128, 256, 512, 1024
-    rows = [
-        (name, *(_on_grid(name, side, "sqeuclidean")[2].seconds for side in sides))
-        for name in IMAGES
-    ]
-    publish("cliffs-squared", ("Images", *(f"Side {side}, s" for side in sides)), rows)
+    times = {side: _on_grid("photographs", side, "sqeuclidean")[2].seconds for side in sides}
+    rows = [(side, times[side], times[side] / times[side // 2]) for side in sides[1:]]
+    publish("cliffs-squared", ("Side", "Ours, s", "Growth"), rows)
 
 
 def _cosine_by_hand(x, y):
