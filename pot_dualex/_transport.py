@@ -94,6 +94,8 @@ def transport(
     Returns
     -------
     Solution
+        If torch or JAX records an input, its arrays are tensors with derivatives: see
+        :doc:`gradients`.
 
     Raises
     ------

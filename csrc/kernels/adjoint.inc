@@ -4,8 +4,10 @@ KERNEL pdx_row_totals adjoint_weigh(const pdx_weighed_row *shared) {
     const pdx_weighed_row row = *shared; /* a copy that no store can alias */
     const vd zero = vd_set(0), a = vd_set(row.a), x = vd_set(row.x);
     vd mass = zero, sum = zero, moment = zero;
+    gibbs_row(&row.density, row.out);
     FOR_LANES(row.density.count, VD, {
-        const vd exponent = gibbs_exponent(&row.density, j, live), k = vd_exp(exponent);
+        const vd exponent = gibbs_exponent(&row.density, j, live),
+                 k = vd_load(row.out + j, live, 0);
         const vd log_k = vd_if_less(zero, k, exponent, zero), b = vd_load(row.b + j, live, 0);
         const vd g = row.g ? vd_if_less(zero, k, vd_load(row.g + j, live, 0), zero) : zero;
         const vd h = vd_fma(vd_set(row.direct), g, vd_mul(vd_set(row.entropic), log_k));

@@ -27,10 +27,10 @@ def clouds(n, dimension, dtype=np.float64):
 
 
 def row(name, peer, theirs, ours, expected=None):
-    """``theirs`` lists the peer's ways. ``expected`` replaces a gradient that is not the true one."""
+    """``theirs`` lists the ways of the peer. ``expected`` replaces its gradient."""
     ours()  # it may have to be compiled
-    slow = min((best_of(call, 5, budget=0.5) for call in theirs), key=lambda timed: timed.seconds)
     quick = best_of(ours, 20, budget=0.5)
+    slow = min((best_of(call, 5, budget=0.5) for call in theirs), key=lambda timed: timed.seconds)
     found = np.asarray(quick.result)
     expected = np.asarray(slow.result if expected is None else expected)
     error = np.linalg.norm(found - expected) / np.linalg.norm(expected)
@@ -45,21 +45,27 @@ def backward(loss, array):
 
 
 def sinkhorn2_row(n, dimension):
-    x, y, reg = clouds(n, dimension)
-    a, M = torch.full((n,), 1 / n, dtype=torch.float64), pot_dualex.dist(x, y)
+    """Without a dimension the costs are uniform, which POT solves in its fewest iterations."""
+    if dimension:
+        x, y, _ = clouds(n, dimension)
+        kind, M = f"d = {dimension}", pot_dualex.dist(x, y)
+    else:
+        kind, M = "random costs", np.random.default_rng(0).random((n, n))
+    a, reg = torch.full((n,), 1 / n, dtype=torch.float64), 0.01 * float(M.max())
     theirs = backward(lambda M: ot.sinkhorn2(a, a, M, reg), M)
     ours = backward(lambda M: pot_dualex.sinkhorn2(a, a, M, reg), M)
-    return row(f"sinkhorn2, n = {n:,}, d = {dimension}", "POT", [theirs], ours)
+    return row(f"sinkhorn2, n = {n:,}, {kind}", "POT", [theirs], ours)
 
 
 def sample_row(dimension, grad):
-    x, y, reg = clouds(POINTS, dimension)
-    y = torch.tensor(y)
+    """In float32, as in training. At the default tol in float64 POT would keep gigabytes."""
+    x, y, reg = clouds(POINTS, dimension, np.float32)
+    y, how = torch.tensor(y), {"reg": reg, "tol": 1e-6}
 
     def call(module, grad):
-        return backward(lambda x: module.solve_sample(x, y, reg=reg, grad=grad).value, x)
+        return backward(lambda x: module.solve_sample(x, y, grad=grad, **how).value, x)
 
-    expected = call(ot, "envelope")() if grad == "last_step" else None
+    expected = call(ot, "envelope")() if grad == "last_step" else None  # POT's own is only rough
     name = f"solve_sample, d = {dimension}, {grad}"
     return row(name, "POT", [call(ot, grad)], call(pot_dualex, grad), expected)
 
@@ -98,11 +104,13 @@ def large_loss(n):
 
 
 def memory_row(n):
-    return f"{n:,}", time_once(large_loss(n)).seconds, peak_extra_bytes(large_loss, n) / 1e6
+    """The time includes a new interpreter's, which is small beside it."""
+    timed = time_once(lambda: peak_extra_bytes(large_loss, n))
+    return f"{n:,}", timed.seconds, timed.result / 1e6
 
 
 PARTS = {
-    "sinkhorn2": lambda: [sinkhorn2_row(n, d) for n in (256, 1000) for d in (2, 30)],
+    "sinkhorn2": lambda: [sinkhorn2_row(n, d) for n in (256, 1000) for d in (2, 30, None)],
     "sample": lambda: [
         sample_row(d, grad) for d in (3, 100) for grad in ("autodiff", "envelope", "last_step")
     ],

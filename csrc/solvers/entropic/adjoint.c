@@ -1,6 +1,6 @@
-/* pdx_solve_adjoint. One Jacobi step leaves a residual that is a multiple of the weights. So the
- * rest of the answer is the weights times the x and y of a symmetric system, in which light and
- * empty lines count for no more than their mass. With the row and column sums r and c of P,
+/* pdx_solve_adjoint. A Jacobi step on the light and empty lines leaves them a residual that is a
+ * multiple of their weights. So the rest of the answer is the weights times the x and y of a
+ * symmetric system, in which no line counts for more than its mass. With the sums r and c of P,
  *
  *     (1 + softness[0]) r x + P y = rows,    P^T x + (1 + softness[1]) c y = columns.
  *
@@ -19,6 +19,7 @@
 #define PRODUCTS_BEFORE_FACTORING 50 /* these take about as long as a factor and its solve */
 #define PRODUCTS_PER_ROUND 1000
 #define KEPT_PER_CLASS 3.0
+#define LIGHT_SHARE 1e-3 /* of the mean line's mass */
 /* Of the plan's mass. A lighter line moves no other, and dividing by it could overflow. */
 #define LEAST_SHARE 1e-100
 
@@ -136,16 +137,34 @@ static double solve_symmetric(pdx_operator *op, const system_side sides[2], doub
     }
 }
 
+/* Sets the multipliers of the light lines, and zero for the others, which keep their part of the
+ * right side in `rest`. Returns whether any is not zero. */
+static bool step_on_light_lines(const pdx_density *density, const pdx_adjoint *adjoint, int side,
+                                double *rest) {
+    const int32_t count = side ? density->cost->m : density->cost->n;
+    const double *weights = density->weights[side], *mass = adjoint->mass[side];
+    const double light = LIGHT_SHARE * pdx_weighted_sum(weights, mass, count) / count;
+    bool moved = false;
+    for (int32_t k = 0; k < count; k++) {
+        const double diagonal = (1 + adjoint->softness[side]) * mass[k];
+        const bool steps = !(weights[k] * mass[k] > light) && diagonal > 0;
+        adjoint->multipliers[side][k] = steps ? adjoint->right[side][k] / diagonal : 0;
+        rest[k] = steps ? 0 : adjoint->right[side][k];
+        moved |= adjoint->multipliers[side][k] != 0;
+    }
+    return moved;
+}
+
 /* `spread` is K times the other side's Jacobi step. */
 static system_side lines_with_mass(pdx_runtime *rt, int32_t count, const double *weights,
-                                   const double *mass, const double *spread) {
+                                   const double *mass, const double *rest, const double *spread) {
     const double least = LEAST_SHARE * pdx_weighted_sum(weights, mass, count);
     system_side side = {0, PDX_NEW(rt, int32_t, count), PDX_NEW(rt, double, count),
                         PDX_NEW(rt, double, count), .solution = PDX_ZEROS(rt, double, count)};
     for (int32_t k = 0; k < count; k++) {
         if (!(weights[k] * mass[k] > least)) continue;
         side.sums[side.count] = weights[k] * mass[k];
-        side.right[side.count] = -weights[k] * spread[k];
+        side.right[side.count] = rest[k] - weights[k] * spread[k];
         side.lines[side.count++] = k;
     }
     return side;
@@ -154,23 +173,25 @@ static system_side lines_with_mass(pdx_runtime *rt, int32_t count, const double 
 double pdx_solve_adjoint(pdx_runtime *rt, const pdx_density *density, const pdx_adjoint *adjoint) {
     const int32_t counts[2] = {density->cost->n, density->cost->m};
     pdx_weighing spread = {.multipliers = {adjoint->multipliers[0], adjoint->multipliers[1]}};
-    double scale = 0;
+    double scale = 0, *rest[2];
+    bool moved = false;
     for (int side = 0; side < 2; side++) {
         spread.mass[side] = PDX_NEW(rt, double, counts[side]);
-        spread.sums[side] = PDX_NEW(rt, double, counts[side]);
-        for (int32_t k = 0; k < counts[side]; k++) {
-            const double diagonal = (1 + adjoint->softness[side]) * adjoint->mass[side][k];
-            adjoint->multipliers[side][k] = diagonal > 0 ? adjoint->right[side][k] / diagonal : 0;
-            scale += fabs(adjoint->right[side][k]);
-        }
+        spread.sums[side] = PDX_ZEROS(rt, double, counts[side]);
+        rest[side] = PDX_NEW(rt, double, counts[side]);
+        moved |= step_on_light_lines(density, adjoint, side, rest[side]);
+        for (int32_t k = 0; k < counts[side]; k++) scale += fabs(adjoint->right[side][k]);
     }
-    if (!(scale > 0 && scale < INFINITY)) return 0; /* a NaN or infinity is in the answer already */
-    pdx_weigh(rt, density, &spread);
+    /* A NaN or an infinity must reach the gradients, where its owner can see it. */
+    for (int side = 0; side < 2 && !isfinite(scale); side++)
+        for (int32_t k = 0; k < counts[side]; k++) adjoint->multipliers[side][k] = NAN;
+    if (scale == 0 || !isfinite(scale)) return 0;
+    if (moved) pdx_weigh(rt, density, &spread);
 
     system_side sides[2];
     for (int side = 0; side < 2; side++) {
         sides[side] = lines_with_mass(rt, counts[side], density->weights[side], adjoint->mass[side],
-                                      spread.sums[side]);
+                                      rest[side], spread.sums[side]);
         sides[side].softness = adjoint->softness[side];
         if (!sides[side].count) return 0;
     }
