@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pot_dualex
-from pot_dualex import dist, emd2, sinkhorn, sinkhorn2, solve, solve_batch, solve_sample
+from pot_dualex import _native, dist, emd2, sinkhorn, sinkhorn2, solve, solve_batch, solve_sample
 from tests.gradients.checks import mixed, problem
 
 A, B, M, X, Y = problem()
@@ -138,7 +138,10 @@ def test_a_low_cap_that_suffices_is_served(torch):
         )
 
 
-def test_pots_own_losses_train_through_us(torch):
+def test_pots_own_losses_train_through_us(torch, monkeypatch):
+    adjoints, differentiate = [], _native.differentiate
+    monkeypatch.setattr(_native, "differentiate", lambda *x: adjoints.append(differentiate(*x)))
+
     def divergence(x, y):
         return ot.bregman.empirical_sinkhorn_divergence(x, y, 0.5)
 
@@ -147,9 +150,10 @@ def test_pots_own_losses_train_through_us(torch):
 
     for loss in divergence, gromov:
         theirs = gradients(torch, loss, X, Y)
-        with pot_dualex.patch(), torch.profiler.profile() as profile:
+        with pot_dualex.patch():
             ours = gradients(torch, loss, X, Y)
-        assert not any("Logsumexp" in x.name or x.name == "aten::mv" for x in profile.events())
+        assert adjoints
+        adjoints.clear()
         torch.testing.assert_close(ours, theirs, atol=1e-6, rtol=0)
 
 

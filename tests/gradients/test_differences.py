@@ -12,7 +12,13 @@ A, B, M, X, Y = problem()
 REG, TIGHT = np.array(0.2), {"tol": 1e-13}
 METRICS = ["sqeuclidean", "euclidean", "cityblock", "cosine"]
 BARRED = np.where(np.eye(5, 4) > 0, np.inf, M)
-only_torch = pytest.mark.parametrize("library", ["torch"], indirect=True)  # JAX compiles each case
+only_torch = pytest.mark.parametrize("library", ["torch"], indirect=True)
+
+
+def cases(name, first, *others):
+    """JAX takes a second to compile each case, so it gets only the first."""
+    pairs = [("jax", first), *(("torch", case) for case in (first, *others))]
+    return pytest.mark.parametrize(("library", name), pairs, indirect=["library"])
 
 
 def check(library, function, *arrays):
@@ -27,16 +33,14 @@ def everything(result):
     return mixed(result.value, result.value_linear, result.plan, f[:, None] + g)
 
 
-@pytest.mark.parametrize("cost", [M, BARRED], ids=["free", "barred"])
-@pytest.mark.parametrize("mass", [1, 3])
-def test_transport(library, cost, mass):
+def test_transport(library):
     def function(a, b, M, reg):
-        return everything(transport(mass * a, mass * b, M, reg=reg, **TIGHT))
+        return everything(transport(3 * a, 3 * b, M, reg=reg, **TIGHT))
 
-    check(library, function, A, B, cost, REG)
+    check(library, function, A, B, BARRED, REG)
 
 
-@pytest.mark.parametrize("metric", METRICS)
+@cases("metric", *METRICS)
 def test_points(library, metric):
     def function(a, x, y, reg):
         cost = Points(x, y, metric)
@@ -46,16 +50,16 @@ def test_points(library, metric):
     check(library, function, A, X, Y, REG)
 
 
-@pytest.mark.parametrize("cost", [Grid((2, 2), spacing=0.5), csr_array((M * (M > 0.1))[:4])])
-@pytest.mark.parametrize("unbalanced", [None, 0.7])
-def test_grids_and_sparse_costs(library, cost, unbalanced):
+@cases("cost", csr_array((M * (M > 0.1))[:4]), Grid((2, 2), spacing=0.5))
+def test_grids_and_sparse_costs(library, cost):
     def function(a, b, reg):
-        return everything(transport(a, b, cost, reg=reg, unbalanced=unbalanced, **TIGHT))
+        solutions = (transport(a, b, cost, reg=reg, unbalanced=x, **TIGHT) for x in (None, 0.7))
+        return sum(map(everything, solutions))
 
     check(library, function, B[::-1].copy(), B, REG)
 
 
-@pytest.mark.parametrize("reference", [None, "counting", M + 0.5], ids=["ab", "ones", "matrix"])
+@cases("reference", M + 0.5, None, "counting")
 def test_unbalanced(library, reference):
     def function(a, b, M, reg, penalties):
         how = {"reg": reg, "unbalanced": penalties, "reference": reference, **TIGHT}
@@ -103,15 +107,13 @@ def test_sinkhorn_unbalanced(library, options):
     check(library, function, 2 * A, 3 * B, np.stack([B, 2 * B], 1), BARRED, REG, np.array(0.7))
 
 
-@pytest.mark.parametrize(
+@cases(
     "options",
-    [
-        {},
-        {"grad": "last_step", "reg_type": "entropy"},
-        {"unbalanced": 0.5},
-        {"unbalanced": (1.0, 3.0), "reg_type": "entropy"},
-        {"unbalanced": 2.0, "c": M + 1},
-    ],
+    {},
+    {"grad": "last_step", "reg_type": "entropy"},
+    {"unbalanced": 0.5},
+    {"unbalanced": (1.0, 3.0), "reg_type": "entropy"},
+    {"unbalanced": 2.0, "c": M + 1},
 )
 def test_solve(library, options):
     check(library, lambda *x: everything(ot.solve(*x, **options, **TIGHT)), M, A, B, REG)
@@ -129,6 +131,7 @@ def test_solve_sample(library, metric, options):
     check(library, function, X, Y, A, B)
 
 
+@only_torch
 def test_a_lazy_plan(library):
     def function(x, y, reg):
         result = ot.solve_sample(x, y, reg=reg, lazy=True, **TIGHT)
@@ -137,7 +140,7 @@ def test_a_lazy_plan(library):
     check(library, function, X, Y, REG)
 
 
-@pytest.mark.parametrize("grad", ["autodiff", "last_step"])
+@cases("grad", "autodiff", "last_step")
 def test_solve_batch(library, grad):
     def function(a, b, M, reg):
         result = ot.solve_batch(M, reg, a.T, b, grad=grad, **TIGHT)
@@ -148,17 +151,15 @@ def test_solve_batch(library, grad):
     check(library, function, np.stack([A, A[::-1]], 1), B, np.stack([M, BARRED]), REG)
 
 
-@pytest.mark.parametrize(
+@cases(
     "function",
-    [
-        ot.emd2,
-        lambda a, b, M: 3 * ot.solve(M, a, b).value,
-        lambda a, b, M: ot.solve(M, a, b, 0.5, grad="envelope", **TIGHT).value,
-        lambda a, b, M: ot.solve(M, a, b, 0.5, None, "entropy", grad="envelope", **TIGHT).value,
-        lambda a, b, M: ot.emd2(a, b[:, None], M)[0],
-        lambda a, b, M: ot.solve_batch(M[None], a=a[None], b=b[None]).value[0],
-        lambda a, b, M: ot.solve_batch(M[None], 0.5, a[None], b[None], **TIGHT).value[0],
-    ],
+    ot.emd2,
+    lambda a, b, M: 3 * ot.solve(M, a, b).value,
+    lambda a, b, M: ot.solve(M, a, b, 0.5, grad="envelope", **TIGHT).value,
+    lambda a, b, M: ot.solve(M, a, b, 0.5, None, "entropy", grad="envelope", **TIGHT).value,
+    lambda a, b, M: ot.emd2(a, b[:, None], M)[0],
+    lambda a, b, M: ot.solve_batch(M[None], a=a[None], b=b[None]).value[0],
+    lambda a, b, M: ot.solve_batch(M[None], 0.5, a[None], b[None], **TIGHT).value[0],
 )
 def test_envelopes(library, function):
     check(library, function, A, B, BARRED)

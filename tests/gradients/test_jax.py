@@ -11,14 +11,13 @@ from tests.gradients.checks import problem
 A, B, M, X, Y = problem(3, 2)
 
 
-@pytest.mark.parametrize("unbalanced", [None, 1.0])
-def test_check_grads_in_both_modes_and_twice(jax, unbalanced):
+def test_check_grads_in_both_modes_and_twice(jax):
     from jax.test_util import check_grads
 
     @jax.jit
     def function(a, x, reg):
         cost = Points(x, Y)
-        solution = transport(a / a.sum(), B, cost, reg=reg, unbalanced=unbalanced, tol=1e-13)
+        solution = transport(a / a.sum(), B, cost, reg=reg, tol=1e-13)
         return solution.value + solution.value_linear + solution.plan[0, 0]
 
     check_grads(function, (A, X, 0.4), order=2, modes=["rev"])

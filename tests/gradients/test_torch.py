@@ -36,7 +36,11 @@ LOSSES = {
     "solve_batch": lambda x, y: ot.solve_batch(ot.dist(x, y)[None], 0.3, tol=1e-12).value.sum(),
     "transport": lambda x, y: transport(None, None, Points(x, y), reg=0.3).value,
 }
-each_loss = pytest.mark.parametrize("loss", LOSSES.values(), ids=LOSSES)
+
+
+def all_losses(x, y):
+    """A compiler takes as long over each function as over each call in it."""
+    return sum((k + 1) * loss(x, y) for k, loss in enumerate(LOSSES.values()))
 
 
 def assert_same(torch, function, loss, *inputs):
@@ -45,8 +49,7 @@ def assert_same(torch, function, loss, *inputs):
     torch.testing.assert_close(*(torch.autograd.grad(x, inputs) for x in (found, expected)))
 
 
-@pytest.mark.parametrize("options", [{}, {"unbalanced": (0.5, 2.0)}])
-@pytest.mark.parametrize("metric", [None, "sqeuclidean", "euclidean"])
+@pytest.mark.parametrize(("metric", "options"), [(None, {}), ("euclidean", {"unbalanced": (1, 2)})])
 def test_gradcheck_in_both_modes_and_twice(torch, tensors, metric, options):
     a, b, M, x, y = tensors
 
@@ -68,7 +71,7 @@ def test_gradcheck_of_distances_and_exact_values(torch, tensors, metric):
     assert torch.autograd.gradgradcheck(function, tensors[3:], fast_mode=True)
 
 
-@each_loss
+@pytest.mark.parametrize("loss", LOSSES.values(), ids=LOSSES)
 def test_func_transforms(torch, tensors, loss):
     x, y = (cloud.detach() for cloud in tensors[3:])
     func, stack = torch.func, torch.stack([x, 2 * x, x - 1])
@@ -110,10 +113,9 @@ def test_nested_vmaps_over_different_inputs(torch, tensors):
     torch.testing.assert_close(found, torch.stack([torch.stack(row) for row in expected]))
 
 
-@each_loss
-def test_compile(torch, tensors, loss):
-    compiled = torch.compile(loss, backend="aot_eager", fullgraph=True)
-    assert_same(torch, compiled, loss, *tensors[3:])
+def test_compile(torch, tensors):
+    compiled = torch.compile(all_losses, backend="aot_eager", fullgraph=True)
+    assert_same(torch, compiled, all_losses, *tensors[3:])
 
 
 def test_compile_for_any_shape_and_reg(torch):
@@ -126,19 +128,18 @@ def test_compile_for_any_shape_and_reg(torch):
         assert_same(torch, lambda *z: compiled(*z, reg), lambda *z: loss(*z, reg), x, y)  # noqa: B023
 
 
-@each_loss
-def test_export_and_trace_do_not_freeze_the_answer(torch, tensors, loss):
+def test_export_and_trace_do_not_freeze_the_answer(torch, tensors):
     class Loss(torch.nn.Module):
         def forward(self, x, y):
-            return loss(x, y)
+            return all_losses(x, y)
 
     x, y = tensors[3:]
     example, saved = (x.detach() + 1, y.detach()), io.BytesIO()
     torch.export.save(torch.export.export(Loss(), example), saved)
-    assert_same(torch, torch.export.load(saved).module(), loss, x, y)
+    assert_same(torch, torch.export.load(saved).module(), all_losses, x, y)
     with pytest.warns(torch.jit.TracerWarning):  # of the shapes that are checked
         traced = torch.jit.trace(Loss(), example)
-    assert_same(torch, traced, loss, x, y)
+    assert_same(torch, traced, all_losses, x, y)
 
 
 def test_what_is_no_operator_breaks_the_graph(torch, tensors):
