@@ -166,7 +166,8 @@ class Posed(NamedTuple):
     def penalised(self, name: str, given: Any) -> "Posed":
         """With the KL penalty ``given`` on both marginals, or a pair of them."""
         library = self.library
-        sides = list(given) if getattr(given, "ndim", 0) else members(given)
+        is_array = not isinstance(given, (int, float)) and getattr(given, "ndim", 0)
+        sides = list(given) if is_array else members(given)
         if len(sides) not in (1, 2):
             raise ValueError(f"{name} must be a number or a pair of them, not {len(sides)} values")
         pair = [as_number(library, name, side) for side in (sides[0], sides[-1])]

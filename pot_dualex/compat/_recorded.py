@@ -74,7 +74,7 @@ def pose(library: Library, a: Any, b: Any, M: Any, dtype: str, columns: bool = F
 
 def with_reg(posed: Posed, reg: Any) -> Posed:
     """POT broadcasts a ``reg`` of several entries, so that is handed over."""
-    if math.prod(getattr(reg, "shape", ())) != 1:
+    if not isinstance(reg, (int, float)) and math.prod(getattr(reg, "shape", ())) != 1:
         raise HandOver("an array as reg")
     return posed._replace(reg=recorded.as_number(posed.library, "reg", reg))
 

@@ -31,11 +31,17 @@ def _check_shapes(x: Any, y: Any) -> None:
 
 
 def _recorded_matrix(library: Library, x1: Any, x2: Any, metric: str) -> Any:
+    """As `_matrix`, but in a compiled function an undefined distance is an error."""
     x, y = recorded.as_tensor(library, "x1", x1), recorded.as_tensor(library, "x2", x2)
     _check_shapes(x, y)
+    if 0 in (*x.shape, *y.shape):
+        return None
     dtype = recorded.promoted(library, x1, x2)
     points = CostData("points", (x.shape[0], y.shape[0]), (x, y), metric)
-    (matrix,) = recorded.stored(library, points, recorded.computed_in(dtype)).arrays
+    try:
+        (matrix,) = recorded.stored(library, points, recorded.computed_in(dtype)).arrays
+    except ValueError:
+        return None
     return library.convert(matrix, dtype)
 
 
@@ -128,12 +134,15 @@ def dist(
         reason = obstacle(x1, x2, differentiable=True)
     if reason is None:
         if like is not None and (library := recorded.recorder(x1, x2)):
-            return _recorded_matrix(library, x1, x1 if x2 is None else x2, metric)
-        x = _cloud("x1", x1)
-        y = x if x2 is None or x2 is x1 else _cloud("x2", x2)
-        _check_shapes(x, y)
-        if (M := _matrix(x, y, metric)) is not None:
-            return M if like is None else from_numpy(M, like)
+            M = _recorded_matrix(library, x1, x1 if x2 is None else x2, metric)
+        else:
+            x = _cloud("x1", x1)
+            y = x if x2 is None or x2 is x1 else _cloud("x2", x2)
+            _check_shapes(x, y)
+            M = _matrix(x, y, metric)
+            M = M if like is None or M is None else from_numpy(M, like)
+        if M is not None:
+            return M
         reason = "points that are missing, not finite or of no direction"
     subtracted = backend != "scipy" and metric in _NOT_BY_SCIPY
     first = _for_pot("x1", x1, subtracted)

@@ -204,6 +204,7 @@ def test_what_pot_allows_of_a_recorded_tensor(torch):
     loss = sinkhorn2(A, B, cost, 0.1)
     loss += emd2(A, B, cost)
     loss.backward()
+    assert dist(cost * np.nan).isnan().any() and dist(cost[:0], cost).shape == (0, 5)
     assert sinkhorn([], [], cost, torch.full((5, 1), 0.1)).requires_grad
     with warnings.catch_warnings():
         warnings.simplefilter("error")  # POT's is silent at its cap

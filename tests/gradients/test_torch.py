@@ -120,7 +120,8 @@ def test_compile(torch, tensors):
 
 def test_compile_for_any_shape_and_reg(torch):
     def loss(x, y, reg):
-        return ot.sinkhorn2([], [], ot.dist(x, y), reg)
+        unbalanced = ot.solve_sample(x, y, reg=reg, unbalanced=2 * reg).value
+        return unbalanced + ot.sinkhorn2([], [], ot.dist(x, y), reg)
 
     compiled = torch.compile(loss, backend="aot_eager", fullgraph=True, dynamic=True)
     for n, reg in (5, 0.3), (7, 0.4):
