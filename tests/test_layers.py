@@ -127,6 +127,19 @@ def test_a_use_that_goes_up_is_found(file, source):
     assert not is_allowed(file, used)
 
 
+def test_the_manual_shows_these_layers_and_names_real_functions():
+    page = (ROOT / "docs/architecture.rst").read_text()
+    paths = re.findall(r"^``((?:csrc|pot_dualex)/\S+)``  ", page, re.MULTILINE)
+    depths = [DEPTHS[layer_of(path.removesuffix(".py").rstrip("/"))] for path in paths]
+    assert len(paths) > 20 and depths == sorted(depths)
+    assert all((ROOT / path).exists() for path in paths)
+    steps = re.findall(r"``(\w+)``\s+\(``(\S+)``\)", page)
+    assert len(steps) > 5
+    for function, file in steps:
+        source = ROOT / ("csrc" if file.endswith(".c") else "pot_dualex") / file
+        assert re.search(rf"^\w.* {function}\(", source.read_text(), re.MULTILINE), function
+
+
 def test_only_a_certificate_grants_success():
     grant = re.compile(
         r"(?<![=!<>])=[^=;]*\bPDX_(OPTIMAL|CONVERGED)\b|return PDX_(OPTIMAL|CONVERGED)"
