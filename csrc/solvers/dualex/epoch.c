@@ -6,6 +6,7 @@
 #define FRICTION 5.0 /* the duals forget by this many factors of e in an epoch */
 #define PLAIN_STEPS                                                                                \
     2 /* their residuals are large and local, and would only set the duals ringing */
+#define NEARLY_ALL 0.8
 #define UNBOUNDED 1e9f
 #define WORK_PER_LAYER (3.0 * PDX_SLICE)
 
@@ -30,11 +31,19 @@ static void step_side(pdx_runtime *rt, const pdx_slices *own, const pdx_slices *
                         &(half_step_job){rt->kernels, step});
 }
 
+/* A copy of nearly all the pairs would only raise the peak of memory. */
+static pdx_sparse_iterate live_part(pdx_runtime *rt, const pdx_sparse_iterate *at, double reach) {
+    if (isinf(reach)) return *at;
+    const pdx_sparse_iterate live = pdx_within_reach(rt, at, reach);
+    if ((double)live.pairs.count < NEARLY_ALL * (double)at->pairs.count) return live;
+    pdx_free(rt, live.pairs.pairs);
+    return *at;
+}
+
 double pdx_run_epoch(pdx_run *run, pdx_sparse_iterate *at, pdx_epoch epoch) {
     pdx_runtime *rt = run->rt;
     const int64_t mark = pdx_mark(rt);
-    const pdx_sparse_iterate live =
-        isinf(epoch.reach) ? *at : pdx_within_reach(rt, at, epoch.reach);
+    const pdx_sparse_iterate live = live_part(rt, at, epoch.reach);
     pdx_sliced_plan plan = pdx_slice_plan(rt, &live);
     pdx_long_waves waves = pdx_new_long_waves(rt, &live, &plan);
     /* The coarse correction would take what the rows still miss for a flow across the whole cloud.
