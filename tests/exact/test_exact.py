@@ -145,5 +145,8 @@ def test_any_starting_potentials_lead_to_the_optimum(start):
 def test_the_method_names_the_stages_that_ran():
     assert transport(*clouds(8, 8)).method == "dualex+dual_simplex"
     assert transport(*clouds(420, 420)).method == "coarse+dualex+simplex"
-    assert transport(*CLIFFS["identical"](420)).method == "dualex+simplex"
+    a, b, M = clouds(420, 420)
+    assert (
+        transport(a, b, M, potentials_init=transport(a, b, M).potentials).method == "dualex+simplex"
+    )
     assert transport(*clouds(400, 400), method="simplex").method == "simplex"

@@ -5,26 +5,24 @@
 #include "solvers/dualex/epoch.h"
 #include "solvers/dualex/rounding.h"
 
-/* Temperatures, in slacks. */
-#define FIRST_TEMPERATURE 0.6
-#define TIED_TEMPERATURE 0.2
-#define COLDEST 1e-9
-#define MOSTLY_TIED 0.6 /* of the candidates: picking again would only find other ties */
+#define FIRST_TEMPERATURE 0.6 /* in slacks */
 
 /* In a plane news has to cross sqrt(lines) of them, until the coarse correction takes over. */
 #define STEPS_PER_ROOT_LINE 0.5
 #define MOST_STEPS 50
 #define DEFAULT_ENTROPY 2 /* at a step of 1 */
 
+#define LARGE_ABOVE 10000 /* lines: then pivots are so dear that more is done to save them */
 #define MOST_PICKS 5
-#define ALWAYS_PICK_TWICE_ABOVE 10000 /* lines, of a cost that is computed */
-#define WARM_MARGIN 1.2               /* in temperatures: by this much a missing pair is better */
+#define MOSTLY_TIED 0.6 /* of the candidates: picking again would only find other ties */
+#define WARM_MARGIN 1.2 /* in temperatures: by this much a missing pair is better */
 #define COOL_MARGIN 0.33
 #define COOLING 4
 #define COOL_REACH 6
-#define COOL_EPOCHS 2
 
 /* When the method is to close the gap alone. */
+#define COLDEST 1e-9 /* in slacks, as is the next */
+#define WARMEST 16
 #define SLOW_COOLING 3
 #define WIDE_REACH 32
 #define SETTLED 1e-3 /* unplaced mass, for a temperature of one slack */
@@ -100,8 +98,8 @@ static bool explore(course *now, pdx_epoch epoch, double margin) {
     advance(now, epoch);
     certify(now);
     /* Here a pass is cheaper than the pivots that a few missing pairs would cause. */
-    const bool cheap = before == 1 && !problem->cost->in_memory &&
-                       problem->n + problem->m > ALWAYS_PICK_TWICE_ABOVE;
+    const bool cheap =
+        before == 1 && !problem->cost->in_memory && problem->n + problem->m > LARGE_ABOVE;
     if (!now->over && now->picks == before && before < MOST_PICKS &&
         now->candidates->tied <= MOSTLY_TIED && (cheap || pairs_are_missing(now, margin)))
         pick_again(now);
@@ -122,7 +120,7 @@ static void close_the_gap(course *now) {
         advance(now, (pdx_epoch){(int)steps, cooling, now->steps / 2 + 1, WIDE_REACH});
         const double unplaced = certify(now);
         if (now->picks == picks && pairs_are_missing(now, 1)) pick_again(now);
-        if (now->at.temperature < COLDEST * slack || now->at.temperature > 16 * slack) return;
+        if (now->at.temperature < COLDEST * slack || now->at.temperature > WARMEST * slack) return;
         if (unplaced < SETTLED * now->at.temperature / slack)
             cooling = SLOW_COOLING;
         else if (cooling <= 1 && unplaced > STUCK * earlier)
@@ -145,8 +143,7 @@ static int usual_steps(const pdx_run *run) {
 
 double pdx_approach_optimum(pdx_run *run, pdx_candidates *candidates) {
     const pdx_instance *problem = &run->problem;
-    const double temperature =
-        candidates->slack * (candidates->tied > MOSTLY_TIED ? TIED_TEMPERATURE : FIRST_TEMPERATURE);
+    const double temperature = FIRST_TEMPERATURE * candidates->slack;
     double *u = PDX_COPY(run->rt, double, candidates->u, problem->n + problem->m);
     course now = {run,
                   candidates,
@@ -167,7 +164,8 @@ double pdx_approach_optimum(pdx_run *run, pdx_candidates *candidates) {
     while (explore(&now, warm, WARM_MARGIN) && !now.over && now.picks <= MOST_PICKS) continue;
     if (!now.over) explore(&now, cool, COOL_MARGIN);
     if (now.alone) close_the_gap(&now);
-    for (int k = 1; k < COOL_EPOCHS && !now.alone && !now.over; k++) {
+    const int last_epochs = now.alone ? 0 : problem->n + problem->m > LARGE_ABOVE ? 2 : 1;
+    for (int k = 0; k < last_epochs && !now.over; k++) {
         advance(&now, cool);
         certify(&now);
     }

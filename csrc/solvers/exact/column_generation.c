@@ -18,10 +18,7 @@
 #define VIOLATORS_PER_ROW 4
 #define VIOLATORS_PER_COLUMN 2
 #define FEW_VIOLATORS (1.0 / 32) /* for each line */
-/* Radii, over the candidates' slack: within the first no other pair is looked for, and a coarse
- * problem that is solved within the second is not priced. */
-#define UNPRICED_RADIUS 2
-#define ROUGH_RADIUS 8
+#define UNPRICED_RADIUS 8        /* in slacks: within it, no other pair is looked for */
 #define MOST_PARTS 32
 #define SMALLEST_PART 1024 /* columns */
 
@@ -208,12 +205,6 @@ static void generate_columns(generation *now, bool rough) {
             continue;
         }
         const bool moved = now->unmoved < LITTLE_MASS;
-        if (moved && rough && now->simplex.radius < ROUGH_RADIUS * now->slack) {
-            offer_flows(now);
-            pdx_read_potentials(&now->simplex, run->best.u, run->best.v);
-            run->status = PDX_FINISHED;
-            return;
-        }
         const int64_t added = price_all_pairs(now);
         const bool few = (double)added <= FEW_VIOLATORS * (run->problem.n + run->problem.m);
         if (moved && (added == 0 || (rough && few))) {

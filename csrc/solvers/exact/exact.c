@@ -12,7 +12,6 @@
 #include "solvers/exact/staircase.h"
 
 #define LARGE_ABOVE 400 /* rows and columns together */
-#define CHEAP_PASS 1e6  /* entries: up to here, a look at the cold start costs little */
 
 /* The simplex's first radius: in slacks from a guess, and in temperatures after an approach. */
 #define GUESS_RADIUS 0.5
@@ -91,8 +90,8 @@ static void offer_shared_plan(pdx_run *run, const pdx_coarsening *coarse, const 
     pdx_offer_plan(run, &shared, pdx_listed_cost(run->rt, problem->cost, &shared));
 }
 
-/* Solves the problem between groups of lines, and so on down. `v` is NULL if that is no help, or if
- * a limit has ended the solve. */
+/* Solves the problem between groups of lines, and so on down. `v` is NULL if that has no plan, or
+ * if a limit has ended the solve. */
 static pdx_guess coarse_guess(pdx_run *run) {
     pdx_runtime *rt = run->rt;
     const pdx_instance *problem = &run->problem;
@@ -127,8 +126,7 @@ static pdx_guess coarse_guess(pdx_run *run) {
 
 /* `v` is NULL if a limit has ended the solve. */
 static pdx_guess first_guess(pdx_run *run) {
-    if (run->problem.cost->ops->coarsen && is_large(run) &&
-        (run->problem.cost->entries > CHEAP_PASS || !pdx_cold_start_is_near(run))) {
+    if (run->problem.cost->ops->coarsen && is_large(run)) {
         const pdx_guess coarse = coarse_guess(run);
         if (coarse.v || is_over(run)) return coarse;
     }

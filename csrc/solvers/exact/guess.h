@@ -11,10 +11,6 @@ void pdx_centre_on_zero(double *v, int32_t m);
 /* Each column's least cost, once each row's least is taken off. */
 double *pdx_cold_potentials(pdx_run *run);
 
-/* Whether the rows' cheapest pairs can carry nearly all the mass; or much of it, and rows that
- * share one are not otherwise alike. A coarse problem then has nothing to add. */
-bool pdx_cold_start_is_near(pdx_run *run);
-
 /* The caller's column potentials or, if the columns have changed too much for those, the transform
  * of the caller's row potentials. NULL if neither is near. */
 const double *pdx_useful_start(pdx_run *run);
