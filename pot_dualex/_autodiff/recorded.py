@@ -166,7 +166,7 @@ class Posed(NamedTuple):
     def penalised(self, name: str, given: Any) -> "Posed":
         """With the KL penalty ``given`` on both marginals, or a pair of them."""
         library = self.library
-        is_array = not isinstance(given, (int, float)) and getattr(given, "ndim", 0)
+        is_array = not isinstance(given, (int, float)) and getattr(given, "ndim", 0) > 0
         sides = list(given) if is_array else members(given)
         if len(sides) not in (1, 2):
             raise ValueError(f"{name} must be a number or a pair of them, not {len(sides)} values")

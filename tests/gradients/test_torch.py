@@ -2,6 +2,7 @@
 
 import io
 import pickle
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -182,6 +183,19 @@ def test_a_derivative_that_we_lack_raises(torch, tensors):
         transport(a, b, M, reg=0.01, accelerate=False, max_passes=1).value.backward()
     with pytest.raises(TypeError, match="no gradient for the points"):
         ot.transport_barycenter(np.ones((2, 3)), Points(x, y), reg=0.1)
+
+
+def test_points_never_get_a_matrix(torch):
+    x, y = (torch.tensor(z, requires_grad=True) for z in problem(700, 700)[3:])
+    LOSSES["transport"](x[:2], y[:2]).backward()  # imports are not counted
+    tracemalloc.start()
+    try:
+        solution = transport(None, None, Points(x, y), reg=0.3)
+        (solution.value + solution.value_linear + solution.potentials[0][0]).backward()
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert x.grad.all() and 0 < peak < 700 * 700
 
 
 def test_a_solution_of_tensors(torch, tensors):
