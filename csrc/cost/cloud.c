@@ -129,6 +129,16 @@ static uint32_t hash_of(const double *point, int32_t dimension) {
     return pdx_hash(hash);
 }
 
+/* The same tree, over a copy of the points that is in its order. */
+static const pdx_cloud *in_tree_order(pdx_runtime *rt, const pdx_cloud *cloud,
+                                      const double *points) {
+    pdx_cloud *copy = PDX_COPY(rt, pdx_cloud, cloud, 1);
+    int32_t *order = PDX_NEW(rt, int32_t, cloud->count);
+    for (int32_t k = 0; k < cloud->count; k++) order[k] = k;
+    copy->points = points, copy->panels = cloud->ordered_panels, copy->order = order;
+    return copy;
+}
+
 const pdx_cloud *pdx_distinct_cloud(pdx_runtime *rt, const pdx_cloud *cloud, int32_t *group) {
     const int32_t dimension = cloud->dimension;
     const size_t bytes = (size_t)dimension * sizeof(double);
@@ -151,6 +161,8 @@ const pdx_cloud *pdx_distinct_cloud(pdx_runtime *rt, const pdx_cloud *cloud, int
         if (k % 4096 == 4095) pdx_poll(rt);
     }
     pdx_free(rt, table);
+    if (order && order == cloud->order && count == cloud->count)
+        return in_tree_order(rt, cloud, points);
     if (order || count < cloud->count) return pdx_cloud_like(rt, cloud, points, count);
     pdx_free(rt, points);
     return cloud;

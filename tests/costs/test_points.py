@@ -166,3 +166,13 @@ def test_stored_and_lazy_distances_agree(metric):
     lazy = emd2_lazy(cost.X, cost.Y, a, b, metric=metric, return_matrix=False)
     assert lazy == pytest.approx(stored.value, rel=1e-14)
     check_entropic(a, b, cost, M, 0.05 * M.mean())
+
+
+@pytest.mark.parametrize("limit", [{"time_limit": 0}, {"max_passes": 0.1}, {"max_passes": 2}])
+def test_a_limit_in_any_stage_leaves_a_plan_between_true_bounds(limit):
+    x, y = np.random.default_rng(6).normal(size=(2, 3000, 2))
+    cost = Points(x, y + 0.2 * y**3)
+    cut, optimum = transport(None, None, cost, **limit), transport(None, None, cost).value
+    assert cut.status.endswith("_limit") and cut.marginal_error < 1e-13
+    assert cut.lower_bound <= optimum <= cut.value
+    assert "time_limit" in limit or cut.gap < 0.2 * optimum

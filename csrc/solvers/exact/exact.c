@@ -1,6 +1,8 @@
 /* The exact solve: where its first potentials come from, and when they must be given up. */
 #include "solvers/exact/exact.h"
 
+#include <string.h>
+
 #include "plan/list.h"
 #include "runtime/order.h"
 #include "solvers/exact/approach.h"
@@ -83,11 +85,14 @@ static bool digits_lost(const pdx_run *run, double *scale) {
 
 static pdx_guess first_guess(pdx_run *run);
 
-/* In case a limit comes before a better plan does. */
-static void offer_shared_plan(pdx_run *run, const pdx_coarsening *coarse, const pdx_plan *plan) {
+/* In case a limit comes before a better one does. The certificate will find the bound that v gives.
+ */
+static void offer_coarse_answer(pdx_run *run, const pdx_coarsening *coarse, const pdx_plan *plan,
+                                const double *v) {
     const pdx_instance *problem = &run->problem;
     pdx_plan shared = pdx_share_plan(run->rt, problem->cost, coarse, problem->a, problem->b, plan);
     pdx_offer_plan(run, &shared, pdx_listed_cost(run->rt, problem->cost, &shared));
+    memcpy(run->best.v, v, (size_t)problem->m * sizeof *v);
 }
 
 /* Solves the problem between groups of lines, and so on down. `v` is NULL if that has no plan, or
@@ -103,17 +108,21 @@ static pdx_guess coarse_guess(pdx_run *run) {
     pdx_guess coarser = {0}, found = {0};
     if (!pdx_solve_small(&small)) {
         coarser = first_guess(&small);
-        if (coarser.v) solve_from(&small, coarser, true);
+        if (coarser.v)
+            solve_from(&small, coarser, true);
+        else
+            pdx_row_transform(rt, coarse.cost, small.best.v, small.best.u);
     }
     run->log.passes +=
         (small.log.passes * coarse.cost->work + coarse.bridge->work) / problem->cost->work;
 
-    if (small.status != PDX_INFEASIBLE &&
-        isfinite(fmin(run->settings.time_limit, run->settings.max_passes)))
-        offer_shared_plan(run, &coarse, &small.best.plan);
-    if (small.status != PDX_INFEASIBLE && !is_over(run)) {
+    if (small.status != PDX_INFEASIBLE) {
         pdx_column_transform(rt, coarse.bridge, small.best.u, v);
         pdx_centre_on_zero(v, problem->m);
+        if (isfinite(fmin(run->settings.time_limit, run->settings.max_passes)))
+            offer_coarse_answer(run, &coarse, &small.best.plan, v);
+    }
+    if (small.status != PDX_INFEASIBLE && !is_over(run)) {
         found =
             (pdx_guess){v, INFINITY, pdx_refine_plan(rt, problem->cost, &coarse, &small.best.plan),
                         pdx_outlast(rt, pdx_refine_order(rt, &coarse, coarser.order, problem->m))};
@@ -162,10 +171,7 @@ static void solve_as_given(pdx_run *run) {
     }
     const pdx_guess from = first_guess(run);
     if (from.pairs.pairs || !from.v) pdx_enter_stage(run, "coarse");
-    if (from.v)
-        solve_from(run, from, false);
-    else
-        pdx_offer_potentials(run, run->best.v);
+    if (from.v) solve_from(run, from, false);
     mend_lost_digits(run);
 }
 
