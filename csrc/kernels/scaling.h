@@ -2,7 +2,7 @@
 #include <math.h>
 
 /* dots = K x, and then sums += K^T w, with w as pdx_row_weight gives it. The arithmetic is float64
- * whatever K is stored in. */
+ * whatever K is stored in, unless the product is rough. */
 typedef struct {
     const double *x, *weights;
     double *dots, *sums; /* without sums, only the dots are taken */
@@ -10,7 +10,12 @@ typedef struct {
     double *squares;    /* unless NULL, gains sum_i K_ij^2 w_i / dots_i; only when dividing */
     double softness;    /* from 0 to 1; only when dividing */
     const bool *pooled; /* unless NULL, marks rows to leave out of the squares */
+    /* A float32 K may be multiplied in float32, to about 1e-7. Every x must then lie between
+     * 1 / PDX_ROUGH_RANGE and PDX_ROUGH_RANGE. */
+    bool rough;
 } pdx_product;
+
+#define PDX_ROUGH_RANGE 1e17
 
 /* weights_i dot^softness / dot, or zero for a dot of zero; if not dividing, weights_i dot. */
 static inline double pdx_row_weight(const pdx_product *product, int64_t i, double dot) {

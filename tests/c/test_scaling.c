@@ -3,10 +3,11 @@
 #include "kernels/kernels.h"
 
 #define LONGEST 40
-#define TALLEST (3 * PDX_PRODUCT_ROWS + 1)
 #define TOLERANCE 1e-14L
+#define TALLEST (3 * PDX_PRODUCT_ROWS + 1)
 
 typedef enum {
+    ROUGH_FLOATS,
     FLOATS,
     DOUBLES,
     LISTED
@@ -28,7 +29,7 @@ static void apply(form stored, const float *k, int rows, int count, int stride,
     double *values = EXACTLY(double, size);
     int32_t *columns = EXACTLY(int32_t, size);
     int64_t *start = EXACTLY(int64_t, rows + 1), used = 0;
-    if (stored == FLOATS) {
+    if (stored <= FLOATS) {
         scaling->floats(k, stride, rows, count, product);
     } else if (stored == DOUBLES) {
         for (int at = 0; at < size; at++) values[at] = k[at];
@@ -45,6 +46,7 @@ static void apply(form stored, const float *k, int rows, int count, int stride,
 static void check_product(form stored, int rows, int count, bool divide, bool squared,
                           double softness) {
     const int stride = count + 3;
+    const long double tolerance = stored == ROUGH_FLOATS ? 1e-6L : TOLERANCE;
     float *k = random_matrix(rows, count, stride);
     double *x = uniform_doubles(count, 0.1, 2), *weights = uniform_doubles(rows, 0.1, 2);
     double *dots = uniform_doubles(rows, -9, -8);
@@ -53,13 +55,13 @@ static void check_product(form stored, int rows, int count, bool divide, bool sq
     for (int j = 0; j < count; j++) expected_sums[j] = sums[j], expected_squares[j] = squares[j];
     apply(stored, k, rows, count, stride,
           &(pdx_product){x, weights, dots, sums, divide, .squares = squared ? squares : NULL,
-                         .softness = softness});
+                         .softness = softness, .rough = stored == ROUGH_FLOATS});
 
     for (int i = 0; i < rows; i++) {
         const float *row = k + i * stride;
         long double dot = 0;
         for (int j = 0; j < count; j++) dot += (long double)row[j] * x[j];
-        CHECK_CLOSE(dots[i], dot, TOLERANCE * dot);
+        CHECK_CLOSE(dots[i], dot, tolerance * dot);
         for (int j = 0; j < count && dot > 0; j++) {
             const long double w =
                 divide ? weights[i] * powl(dot, softness) / dot : weights[i] * dot;
@@ -68,8 +70,8 @@ static void check_product(form stored, int rows, int count, bool divide, bool sq
         }
     }
     for (int j = 0; j < count; j++) {
-        CHECK_CLOSE(sums[j], expected_sums[j], TOLERANCE * expected_sums[j]);
-        CHECK_CLOSE(squares[j], expected_squares[j], TOLERANCE * expected_squares[j]);
+        CHECK_CLOSE(sums[j], expected_sums[j], tolerance * expected_sums[j]);
+        CHECK_CLOSE(squares[j], expected_squares[j], tolerance * expected_squares[j]);
     }
     free(k), free(x), free(weights), free(dots), free(sums), free(squares);
 }
@@ -105,7 +107,7 @@ int main(void) {
         for (int together = 2; together <= PDX_SHARED_PRODUCTS; together++)
             for (int rows = 0; rows <= TALLEST; rows++)
                 for (int count = 0; count <= LONGEST; count++) check_shared(rows, count, together);
-        for (form stored = FLOATS; stored <= LISTED; stored++)
+        for (form stored = ROUGH_FLOATS; stored <= LISTED; stored++)
             for (int rows = 0; rows <= TALLEST; rows++)
                 for (int count = 0; count <= LONGEST; count++) {
                     check_product(stored, rows, count, false, false, 0);

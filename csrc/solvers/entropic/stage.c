@@ -16,6 +16,7 @@
 #define LOW_RANK_MARGIN                                                                            \
     10.0 /* its worst entry may be off by this many goals, as errors cancel in sums */
 #define LOW_RANK_AIM 1e-4
+#define ROUGH_ERROR 1e-6 /* float32 arithmetic blurs errors that are much smaller */
 #define FAR_TRAVEL 300.0
 #define MOST_FAILED_CHECKS 8
 
@@ -41,9 +42,18 @@ static bool may_give_up(const pdx_stage *stage) {
     return stage->ascent.search.length > 0 && pdx_limit_reached(stage->run);
 }
 
+static bool may_be_rough(const pdx_stage *stage, const double *x) {
+    int32_t wild = 0;
+    if (stage->op.form != PDX_FLOATS || !stage->rough) return false;
+    for (int32_t j = 0; j < stage->run->problem.m; j++)
+        wild += !(x[j] > 1 / PDX_ROUGH_RANGE && x[j] < PDX_ROUGH_RANGE);
+    return wild == 0;
+}
+
 static void evaluate(pdx_stage *stage) {
     do {
-        const pdx_product product = pdx_ascent_product(&stage->ascent);
+        pdx_product product = pdx_ascent_product(&stage->ascent);
+        product.rough = may_be_rough(stage, product.x);
         pdx_operator_apply(&stage->op, &product, 1);
         stage->run->log.passes++;
     } while (!pdx_ascent_judge(&stage->ascent) && !may_give_up(stage));
@@ -278,6 +288,7 @@ pdx_stage_end pdx_run_stage(pdx_stage *stage) {
         run->settings.accelerate && !stage->newton
             ? fmin(LOW_RANK_MARGIN * fmax(stage->goal, PDX_ROUNDING), LOW_RANK_AIM)
             : 0;
+    stage->rough = run->settings.accelerate && !stage->newton;
     pdx_lbfgs_forget(&ascent->memory);
     /* Groups trade mass across the width of the kernel, which goes with the root of reg. */
     if (ascent->correction) ascent->correction->gain = sqrt(ascent->correction->reg / stage->reg);
@@ -307,6 +318,8 @@ pdx_stage_end pdx_run_stage(pdx_stage *stage) {
         const bool newton = stage->newton && pdx_operator_is_stored(&stage->op);
         if (is_stuck(stage, &so_far, error, newton)) return PDX_STAGE_STUCK;
         if (run->settings.accelerate) watch_rate(stage, &so_far);
+        stage->rough &= !newton && so_far.failed_checks == 0 &&
+                        (stage->goal >= ROUGH_ERROR || error > 4 * ROUGH_ERROR);
         step(stage, newton);
     }
 }

@@ -27,6 +27,7 @@ typedef struct {
     bool newton;      /* quasi-Newton steps have been found too slow */
 
     double depth;               /* of the kernel, in logs below each row's largest entry */
+    bool rough;                 /* products in float32 are still good enough */
     double *first_v;            /* at the start of the stage */
     const pdx_iterate *checked; /* ascent.here on the cost itself; NULL after a step */
     double transport_cost;      /* of that plan */
