@@ -49,9 +49,10 @@ VECTOR vd vd_exp(vd x) {
     return x;
 }
 
-/* The same in float, to 3e-7. */
+/* The same in float, to 1e-7. */
 VECTOR void vf_exps(vf *x, int count) {
-    static const float taylor[] = {1.0f / 120, 1.0f / 24, 1.0f / 6, 1.0f / 2, 1.0f, 1.0f};
+    static const float taylor[] = {1.0f / 720, 1.0f / 120, 1.0f / 24, 1.0f / 6,
+                                   1.0f / 2,   1.0f,       1.0f};
     const vf rounder = vf_set(0x1.8p23f + 127);
     vf r[ABREAST], power[ABREAST];
     for (int h = 0; h < count; h++) {
@@ -61,9 +62,9 @@ VECTOR void vf_exps(vf *x, int count) {
         const vf k = vf_sub(biased, rounder);
         r[h] = vf_fma(k, vf_set(-0x1.7f7d1cp-20f), vf_fma(k, vf_set(-0x1.62e4p-1f), capped));
         power[h] = vf_to_exponent(biased);
-        x[h] = vf_set(1.0f / 720);
+        x[h] = vf_set(1.0f / 5040);
     }
-    for (int term = 0; term < 6; term++)
+    for (int term = 0; term < 7; term++)
         for (int h = 0; h < count; h++) x[h] = vf_fma(x[h], r[h], vf_set(taylor[term]));
     for (int h = 0; h < count; h++) x[h] = vf_mul(x[h], power[h]);
 }

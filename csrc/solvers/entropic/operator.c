@@ -3,7 +3,7 @@
 
 #include <math.h>
 
-#define CACHED_ENTRIES 65536.0 /* up to here float32 saves no time */
+#define CACHED_ENTRIES 32768.0 /* up to here float32 saves no time */
 #define BYTES_PER_LISTED 24.0  /* while the list is being made */
 #define WORK_PER_LISTED 7.0    /* against an entry of a dense float32 kernel */
 #define LISTED_PER_LINE 48.0   /* always affordable */
@@ -202,7 +202,7 @@ void pdx_operator_build(pdx_operator *op, double depth, bool may_round) {
         budget =
             PDX_MIN(budget, PDX_MAX(PDX_STORED_BYTES / BYTES_PER_LISTED, LISTED_PER_LINE * lines));
     if (separable && !fits && !op->eager) budget = PDX_MIN(budget, SEPARABLE_WORK * lines);
-    const bool may_list = pairs > CACHED_ENTRIES && cost->n > 4 * SAMPLED_ROWS;
+    const bool may_list = cost->m > 4 * SAMPLED_ROWS && cost->n > 4 * SAMPLED_ROWS;
     if (may_list && expected_entries(op, depth) < 0.7 * budget && store_listed(op, depth, budget))
         return;
     if (fits) {
