@@ -21,7 +21,7 @@ def ratios(tables, label, column="Ratio", peer="POT"):
     colours = ["C0" if figure >= 1 else "C3" for figure in figures]
     bars = axes.barh(range(len(rows)), [x - 1 for x in figures], left=1, color=colours)
     axes.bar_label(bars, [row[column] for row in rows], padding=3)
-    axes.set_yticks(range(len(rows)), [label.format_map(row) for row in rows])
+    axes.set_yticks(range(len(rows)), [label.format_map(row).replace("``", "") for row in rows])
     axes.axvline(1, color="black", linewidth=0.8)
     axes.set(xscale="log", xlabel=f"times faster than {peer}", ylim=(len(rows) - 0.4, -0.6))
     axes.set_xlim(min(1, *(x if x >= 1 else x / 1.6 for x in figures)), 1.8 * max(1, *figures))

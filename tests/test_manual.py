@@ -60,6 +60,22 @@ def docstrings():
         yield from doctest.DocTestFinder().find(value, name, module=False, globs={})
 
 
+def test_every_public_name_is_in_the_reference_with_an_example():
+    ours = {
+        name
+        for name, value in vars(pot_dualex).items()
+        if name[0] != "_" and getattr(value, "__module__", "") == "pot_dualex"
+    }
+    assert ours <= set(documented())
+    assert set(documented()) <= {test.name for test in docstrings() if test.examples}
+
+
+def test_every_measured_table_is_shown():
+    text = "".join(page.read_text() for page in (ROOT / "docs").glob("*.rst"))
+    tables = {table.name for table in (ROOT / "docs" / "measured").glob("*.rst")}
+    assert set(re.findall(r"include:: measured/(\S+)", text)) == tables
+
+
 @pytest.mark.parametrize(
     "test", [test for test in (*pages(), *docstrings()) if test.examples], ids=lambda t: t.name
 )

@@ -50,12 +50,14 @@ def torchcfm_plans(batch, dimension, method="exact", **options):
     samples = samples.tanh() + 1
     sampler = OTPlanSampler(method, **options)
 
-    def paid(x0, x1):
+    costs = torch.cdist(noise, samples).square().numpy()
+
+    def paid(x0, x1, M):
         plan = sampler.get_map(x0, x1)
         sampler.sample_map(plan, batch)
-        return np.vdot(plan, torch.cdist(x0, x1).square().numpy())
+        return np.vdot(plan, M)
 
-    return lambda: list(map(paid, noise, samples))
+    return lambda: list(map(paid, noise, samples, costs))
 
 
 def skada_adaptation(points, adapter, **options):

@@ -103,14 +103,11 @@ def time_workflow(workflow, n):
 
 
 def single_calls(scale):
-    """Labels, with the function's name and its arguments."""
+    """Calls that take points: labels, with the function's name and its arguments."""
     rng = np.random.default_rng(0)
-    for n, d in ((30, 2), (30, 100), (3000, 3), (3000, 16), (3000, 64), (3000, 784)):
+    for n, d in ((30, 2), (300, 100), (3000, 3), (3000, 64), (3000, 784)):
         n = max(30, int(n * scale))
         yield f"dist, {n} points in {d}-D", "dist", rng.random((2, n, d))
-    for count, n, reg in ((1000, 10, 0.1), (64, 200, 0.02)):
-        M = rng.random((max(2, int(count * scale)), n, n))
-        yield f"solve_batch, {len(M)} of {n} x {n}, reg {reg}", "solve_batch", (M, reg)
     for n in (30, max(30, int(3000 * scale))):
         yield f"solve_sample, {n} points in 2-D", "solve_sample", _clouds(n, 2, 2)
 
@@ -155,9 +152,8 @@ def main():
     if rows:
         publish("workflows", ("Workflow", "Points", *times, "Difference", "POT's warning"), rows)
     if "calls" in options.only:
-        publish(
-            "calls", ("Call", *times), [time_call(*call) for call in single_calls(options.scale)]
-        )
+        rows = [time_call(*call) for call in single_calls(options.scale)]
+        publish("point-calls", ("Call", *times), rows)
     if "warm" in options.only:
         rows = [row for n in (200, int(2000 * options.scale)) for row in time_warm_starts(n)]
         publish("warm", ("Call", "Points", "Cold, ms", "Warm, ms", "Ratio"), rows)

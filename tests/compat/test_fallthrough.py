@@ -23,6 +23,7 @@ def test_every_name_of_pot_is_there():
     ours = {"emd", "emd2", "emd2_lazy", "sinkhorn", "sinkhorn2", "dist", "plot"}
     ours |= {"solve", "solve_sample", "solve_batch", "lp", "bregman", "utils", "solvers", "batch"}
     ours |= {name for name in dir(ot) if "gromov" in name} | {"partial", "barycenter"}
+    ours |= {"unbalanced", "sinkhorn_unbalanced", "sinkhorn_unbalanced2"}
     for name in (name for name in dir(ot) if not name.startswith("_")):
         assert (getattr(pot_dualex, name) is getattr(ot, name)) == (name not in ours), name
     assert {"gromov", "transport"} <= set(dir(pot_dualex))
