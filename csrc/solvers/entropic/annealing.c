@@ -12,7 +12,9 @@
 #define COOLING 4.0
 #define HEATING 16.0
 #define LOOSEST_GOAL 0.1
-#define GOAL_PER_REG 1.0 /* slow errors that a stage leaves grow, over reg, as reg falls */
+/* A stage's goal is this times its reg over the typical difference. The smaller reg is, the further
+ * the potentials must go, in units of reg, to remove an error that a stage has left. */
+#define GOAL_PER_REG 1.0
 
 #define COARSE_TOL 3e-3     /* merging the points has cost more than this already */
 #define SLOW_RATE 0.8       /* where Sinkhorn is faster, an approximate correction only slows it */
@@ -55,7 +57,8 @@ static void run_stages(pdx_stage *stage, double typical) {
         if (end == PDX_STAGE_FAR_AWAY) {
             const double error =
                 pdx_column_error(&stage->ascent.dual, &stage->ascent.here, PDX_NORM_1);
-            /* Each time round the same stages asks more of them, or lets them travel further. */
+            /* Back to a larger reg. So as not to go round for ever, ask a smaller error of the
+             * stages each time, and once none is to be had, let them travel further. */
             if (earlier_reg > 0 && loosest < finest) stage->far *= 4;
             loosest = fmin(loosest * (earlier_reg > 0 ? 0.1 : 1), 0.05 * error);
             stage->reg *= HEATING;
@@ -68,6 +71,7 @@ static void run_stages(pdx_stage *stage, double typical) {
             if (stage->coarse) return;
             stage->ascent.correction = NULL; /* groups no longer move as one */
         }
+        /* A stage that needed no step was too easy, so the next is further off. */
         cooling = run->log.iterations == before ? fmin(2 * cooling, HEATING) : COOLING;
         const double next = stage->reg / cooling;
         cool(stage, next < 1.5 * reg ? reg : next, earlier_v, &earlier_reg);
@@ -115,7 +119,9 @@ static void inherit_in_haste(pdx_stage *stage, pdx_stage *small, const pdx_coars
                                           stage->run->problem.m, stage->op.gibbs.v);
 }
 
-/* Sets the first reg and, for a large problem, the potentials. */
+/* Sets the first reg. A large problem takes it, and the potentials, from one on merged points,
+ * which may in turn be large. Only the smallest anneals freely; each finer one adds a single stage.
+ */
 static void choose_start(pdx_stage *stage, double typical) {
     pdx_run *run = stage->run;
     pdx_runtime *rt = run->rt;
@@ -130,7 +136,7 @@ static void choose_start(pdx_stage *stage, double typical) {
     pdx_stage *small = pdx_new_stage(&merged, stage->range);
     small->coarse = true;
     choose_start(small, typical);
-    if (is_worth_coarsening(coarse.cost)) { /* it resolves one stage more than the one below it */
+    if (is_worth_coarsening(coarse.cost)) {
         small->op.eager = small->reg > merged.settings.reg;
         small->reg = merged.settings.reg = fmax(merged.settings.reg, small->reg / COOLING);
     }

@@ -6,7 +6,7 @@
 #include "solvers/entropic/iterate.h"
 
 #define MEMORY 24
-#define LONGEST_STEP 12.0
+#define LONGEST_STEP 12.0 /* of any z_j */
 #define REACH 2.0         /* bounds the step of a column with no freedom */
 #define MISLED_LENGTH 0.2 /* a step that had to be cut to less shows that the memory misleads */
 #define LEAST_FREEDOM 1e-4
@@ -108,6 +108,7 @@ static void precondition(const void *context, const double *residual, double *st
 
 void pdx_ascent_aim(pdx_ascent *ascent) {
     const double *freedom = ascent->freedom, *residual = ascent->here.residual;
+    /* Newton's step for each column alone, but for a term that keeps a large one near REACH. */
     for (int32_t j = 0; j < ascent->dual.columns.count; j++)
         ascent->gains[j] = 1 / (freedom[j] + (1 - freedom[j]) * fabs(residual[j]) * (1 / REACH));
     pdx_lbfgs_direction(&ascent->memory, residual, ascent->here.wanted,
@@ -123,6 +124,7 @@ pdx_product pdx_ascent_product(const pdx_ascent *ascent) {
 }
 
 /* A column's grip is the mean share that it has of its rows: sum_i P_ij^2 / rows_i, over its sum.
+ * Scaling the rows undoes that share of any change to the column, and the rest is its freedom.
  */
 static void measure_freedom(pdx_ascent *ascent) {
     const pdx_iterate *here = &ascent->here;

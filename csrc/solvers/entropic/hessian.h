@@ -1,7 +1,7 @@
 /* The Hessian of the entropic dual in the column potentials, with the rows eliminated:
  *
- *     H = diag(columns + ground) - coupling P^T diag(1 / rows) P,   P = diag(rows / dots) K
- * diag(x).
+ *     H = diag(columns + ground) - coupling P^T diag(1 / rows) P,
+ *     P = diag(rows / dots) K diag(x).
  *
  * It is a Schur complement of the Laplacian of the bipartite graph whose edges weigh P. Newton's
  * steps and the derivatives of a plan both solve with it. */

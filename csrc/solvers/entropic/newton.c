@@ -21,7 +21,7 @@
          */
 
 #define POWER_STEPS 8
-#define LASTING_DAMPING 1e-5
+#define LASTING_DAMPING 1e-5 /* of a factor that serves a whole finer solve */
 #define LONE_FREEDOM 0.5
 
 /* The terms of rank one that keep the mass at 1 are left out: they vanish on Newton's step. */

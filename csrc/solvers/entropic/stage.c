@@ -8,16 +8,20 @@
 #include "solvers/entropic/outcome.h"
 #include "solvers/entropic/start.h"
 
-#define DEPTH_MARGIN 6.0 /* entries this far below the goal, in logs, are left out */
-#define LEAST_DEPTH 16.0
+/* A kernel's depth is how far it reaches below each row's largest entry, in logs. Entries this much
+ * fainter than the goal are left out. */
+#define DEPTH_MARGIN 6.0
+#define LEAST_DEPTH 16.0     /* leaves z room to move in a stage with a loose goal */
 #define LARGEST_SPREAD 60.0  /* of z, before it goes into the kernel */
 #define TRUNCATED_SPREAD 1.5 /* the same for a listed kernel, over its depth */
 #define LEAST_SUM 1e-15      /* of a column against its weight, before it is raised in logs */
-#define LOW_RANK_MARGIN                                                                            \
-    10.0 /* its worst entry may be off by this many goals, as errors cancel in sums */
+/* The worst entry of a low-rank kernel may be off by this many goals, since its errors mostly
+ * cancel in a sum. However loose the goal, it aims at the second figure, to keep the sums positive.
+ */
+#define LOW_RANK_MARGIN 10.0
 #define LOW_RANK_AIM 1e-4
 #define ROUGH_ERROR 1e-6 /* float32 arithmetic blurs errors that are much smaller */
-#define FAR_TRAVEL 300.0
+#define FAR_TRAVEL 300.0 /* in units of reg: potentials that move further started too cold */
 #define MOST_FAILED_CHECKS 8
 
 #define RATE_WINDOW 16 /* steps over which the rate of convergence is measured */
@@ -80,6 +84,7 @@ static void build(pdx_stage *stage) {
     evaluate(stage);
 }
 
+/* A column at its ceiling may rightly hold next to nothing, so it is never lost. */
 static bool is_lost(const pdx_ascent *ascent, int32_t j) {
     const double *ceiling = ascent->dual.ceiling;
     return ascent->here.sums[j] < LEAST_SUM && !(ceiling && ceiling[j] < 1);
@@ -124,6 +129,7 @@ static void check_trial(pdx_stage *stage) {
     stage->checked = &ascent->trial;
 }
 
+/* The present point, with its sums and its transport cost measured on the cost itself. */
 static const pdx_iterate *check(pdx_stage *stage) {
     pdx_ascent *ascent = &stage->ascent;
     if (stage->checked) return stage->checked;
@@ -181,6 +187,7 @@ typedef struct {
     double travel;
 } progress;
 
+/* Whether the error has stood still for too many steps. At the level of rounding few are enough. */
 static bool is_stuck(const pdx_stage *stage, progress *so_far, double error, bool newton) {
     so_far->idle++;
     if (error < 0.9 * so_far->best) so_far->best = error, so_far->idle = 0;
@@ -195,6 +202,7 @@ static void watch_rate(pdx_stage *stage, progress *so_far) {
     if (so_far->steps % RATE_WINDOW || stage->newton) return;
     const double gained = log(so_far->earlier[0] / so_far->best) / 2; /* in each of two windows */
     const double wanted = log(so_far->best / stage->goal);
+    /* Both are logarithms of a ratio of errors: what a window brings, and what is still to do. */
     if (so_far->steps >= 3 * RATE_WINDOW && gained * NEWTON_PRICE < RATE_WINDOW &&
         gained < wanted) {
         stage->newton = stage->op.eager = true;
@@ -269,6 +277,7 @@ static bool follow_scalings(pdx_stage *stage, progress *so_far, double spread, p
         const double far = travel(stage);
         *end = PDX_STAGE_FAR_AWAY;
         if (far > stage->far) return false;
+        /* Potentials that are still on their way make progress, though the error stands still. */
         if (far > so_far->travel + spread / 2) so_far->travel = far, so_far->idle = 0;
     }
     rebuild(stage);
@@ -297,6 +306,7 @@ pdx_stage_end pdx_run_stage(pdx_stage *stage) {
     for (pdx_stage_end end;; so_far.steps++) {
         if (has_lost_its_signs(stage)) rebuild(stage);
         double error = error_at(stage, &ascent->here);
+        /* A rounded kernel overshoots the goal, so that its own error may still pass the check. */
         if (error <= stage->goal * (stage->last && is_rounded(&stage->op) ? 0.5 : 1)) {
             if (!stage->last || error_at(stage, check(stage)) <= stage->goal)
                 return PDX_STAGE_REACHED;
