@@ -80,7 +80,11 @@ static double certify(course *now) {
     pdx_rounded rounded = {NAN, now->error, NAN};
     if (now->alone || now->at.temperature * now->mean_width < pdx_allowed_gap(run, bound)) {
         rounded = pdx_round_sparse(run, &now->at);
-        const bool closing = run->best.value - bound < pdx_allowed_gap(run, run->best.value);
+        const double spare = pdx_allowed_gap(run, run->best.value) - (run->best.value - bound);
+        /* Missing pairs would lower the true bound, and the simplex is the quicker way to them. */
+        const bool closing =
+            spare > 0 &&
+            (now->alone || !pdx_pairs_are_missing(run, now->candidates, spare / now->mean_width));
         if (closing || isfinite(run->settings.max_passes)) pick_again(now);
     }
     const double objective = rounded.paid + 2 * now->range * rounded.error;

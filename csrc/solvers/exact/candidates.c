@@ -6,9 +6,13 @@
 #include "runtime/order.h"
 
 #define PICKS_PER_ROW 8
+#define AMPLE_PICKS_PER_ROW 12
+#define AMPLE_FROM                                                                                 \
+    1000 /* columns, if a pass reads them all: it is then worth taking more from each */
 #define PICKS_PER_COLUMN 6
-#define CEILING 0.5 /* in slacks: how far above its best a row looks, where looking further costs  \
-                     */
+#define CEILING                                                                                    \
+    0.5 /* in slacks: how far above its best a row looks, where looking further costs              \
+         */
 
 #define SAMPLE 256    /* pairs that give the slack */
 #define MOST_SLACK 16 /* times the size of the costs that matter */
@@ -82,8 +86,9 @@ static pdx_pairs add_best_pairs(pdx_run *run, pdx_candidates *candidates, int pe
                                 const double *ceiling) {
     pdx_runtime *rt = run->rt;
     const pdx_cost *cost = run->problem.cost;
-    const pdx_selection best = {candidates->v, NULL, picks(PICKS_PER_ROW, cost->n, cost->m),
-                                per_column, .ceiling = ceiling};
+    const bool ample = cost->widest >= AMPLE_FROM && !cost->cheap_windows && !cost->ops->least;
+    const int per_row = picks(ample ? AMPLE_PICKS_PER_ROW : PICKS_PER_ROW, cost->n, cost->m);
+    const pdx_selection best = {candidates->v, NULL, per_row, per_column, .ceiling = ceiling};
     const pdx_pairs picked = pdx_select(rt, cost, &best, candidates->u), known = candidates->pairs;
     run->log.passes++;
     for (int32_t i = 0; i < cost->n; i++) {
