@@ -72,7 +72,7 @@ static void sum_trades(pdx_runtime *rt, pdx_long_waves *waves, pdx_pairs trades)
 pdx_long_waves pdx_new_long_waves(pdx_runtime *rt, const pdx_sparse_iterate *at,
                                   const pdx_sliced_plan *plan) {
     const int32_t m = at->problem->m, patches = (m + PDX_PATCH - 1) / PDX_PATCH;
-    if (patches < FEWEST_PATCHES) return (pdx_long_waves){0};
+    if (PDX_MIN(at->problem->n, m) < FEWEST_PATCHES * PDX_PATCH) return (pdx_long_waves){0};
     pdx_long_waves waves = {patches, .ground = PDX_ZEROS(rt, double, 5 * patches), .gain = GAIN,
                             .least_error = INFINITY};
     waves.width = waves.ground + patches, waves.missing = waves.width + patches;

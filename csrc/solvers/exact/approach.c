@@ -7,12 +7,14 @@
 
 #define FIRST_TEMPERATURE 0.6 /* in slacks */
 
-/* In a plane news has to cross sqrt(lines) of them, until the coarse correction takes over. */
-#define STEPS_PER_ROOT_LINE 0.5
+/* In a plane news has to cross the root of the shorter side's lines, until the coarse correction
+ * takes over. */
+#define STEPS_PER_ROOT_LINE 0.7
 #define MOST_STEPS 50
 #define DEFAULT_ENTROPY 2 /* at a step of 1 */
 
-#define LARGE_ABOVE 10000 /* lines: then pivots are so dear that more is done to save them */
+#define LARGE_ABOVE 5000 /* lines a side: then pivots are so dear that more is done to save them   \
+                          */
 #define MOST_PICKS 5
 #define MOSTLY_TIED 0.6 /* of the candidates: picking again would only find other ties */
 #define WARM_MARGIN 1.2 /* in temperatures: by this much a missing pair is better */
@@ -42,6 +44,8 @@ typedef struct {
     double error; /* of the last epoch's marginals */
     bool over;    /* the gap has closed, or a limit has come */
 } course;
+
+static int32_t shorter_side(const pdx_instance *problem) { return PDX_MIN(problem->n, problem->m); }
 
 /* Runs an epoch, and gives the candidates its potentials. Those differ from the optimal ones by a
  * multiple of the temperature, so after cooling they are extrapolated to zero. */
@@ -103,7 +107,7 @@ static bool explore(course *now, pdx_epoch epoch, double margin) {
     certify(now);
     /* Here a pass is cheaper than the pivots that a few missing pairs would cause. */
     const bool cheap =
-        before == 1 && !problem->cost->in_memory && problem->n + problem->m > LARGE_ABOVE;
+        before == 1 && !problem->cost->in_memory && shorter_side(problem) > LARGE_ABOVE;
     if (!now->over && now->picks == before && before < MOST_PICKS &&
         now->candidates->tied <= MOSTLY_TIED && (cheap || pairs_are_missing(now, margin)))
         pick_again(now);
@@ -140,8 +144,7 @@ static int usual_steps(const pdx_run *run) {
     const pdx_settings *given = &run->settings;
     const double entropy = given->entropy > 0 ? given->entropy : DEFAULT_ENTROPY;
     const double pace = entropy / DEFAULT_ENTROPY / (given->step > 0 ? given->step : 1);
-    const double usual =
-        fmin(STEPS_PER_ROOT_LINE * sqrt(run->problem.n + run->problem.m), MOST_STEPS);
+    const double usual = fmin(STEPS_PER_ROOT_LINE * sqrt(shorter_side(&run->problem)), MOST_STEPS);
     return 4 + (int)(usual * fmin(pace, 16));
 }
 
@@ -168,7 +171,7 @@ double pdx_approach_optimum(pdx_run *run, pdx_candidates *candidates) {
     while (explore(&now, warm, WARM_MARGIN) && !now.over && now.picks <= MOST_PICKS) continue;
     if (!now.over) explore(&now, cool, COOL_MARGIN);
     if (now.alone) close_the_gap(&now);
-    const int last_epochs = now.alone ? 0 : problem->n + problem->m > LARGE_ABOVE ? 2 : 1;
+    const int last_epochs = now.alone ? 0 : shorter_side(problem) > LARGE_ABOVE ? 2 : 1;
     for (int k = 0; k < last_epochs && !now.over; k++) {
         advance(&now, cool);
         certify(&now);
