@@ -17,7 +17,7 @@ from .harness import UNCAPPED, best_of, print_hardware, publish, ratio_to, time_
 from .instances import photograph_weights
 
 N = 1500
-PATIENCE = 2  # seconds for a peer
+PATIENCE = 1  # seconds for a peer
 
 
 def _weights(rng, count):
