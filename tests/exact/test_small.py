@@ -185,7 +185,9 @@ def test_any_weights_give_pots_value(kind, weights):
     assert sum("dual_simplex" in method for method in methods) >= len(shapes) - 1
 
 
-@pytest.mark.parametrize("kind", ["clouds", "apart", "rounded", "forbidden", "barriers"])
+@pytest.mark.parametrize(
+    "kind", ["clouds", "apart", "few values", "rounded", "forbidden", "barriers"]
+)
 def test_the_dual_simplex_proves_its_answer(kind):
     a, b, M = weighted(np.random.default_rng(10), kind, "random", 40, 50)
     solution = transport(a, b, M)
@@ -209,3 +211,10 @@ def test_a_limit_holds_for_any_weights(limit):
     solution = transport(a, b, M, **limit)
     assert solution.status.endswith("_limit") and solution.marginal_error < 1e-13
     assert solution.lower_bound - 1e-12 <= ot.emd2(a, b, M) <= solution.value + 1e-12
+
+
+def test_the_gap_closes_when_only_very_light_lines_pay():
+    rng = np.random.default_rng(13)
+    for _ in range(1000):
+        a, b, M = weighted(rng, "few values", "heavy tails", *rng.integers(3, 12, 2))
+        assert transport(a, b, M).status == "optimal"

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "plan/list.h"
+#include "runtime/order.h"
 
 #define NO_MASS 0x1p-51     /* a fault this small is rounding */
 #define LITTLE_MASS 0x1p-46 /* and this may be, if nothing can mend it */
@@ -201,6 +202,26 @@ static void rehang(basis *b, int32_t x, int32_t top, int32_t hook) {
     rate(b, top);
 }
 
+/* Derives the potentials afresh from the costs, about zero. That drops the rounding of the shifts,
+ * which may have been far larger than the costs in the forest. Uses up the sizes. */
+static void refresh_potentials(basis *b) {
+    const double middle = pdx_median(b->potential + b->first[1], b->count[1]);
+    b->size[b->root] = 0;
+    for (int side = 0; side < 2; side++)
+        for (int32_t line = 0; line < b->count[side]; line++) {
+            int32_t *stale = b->members, count = 0;
+            for (int32_t x = b->first[side] + line; b->size[x] > 0; x = b->parent[x])
+                stale[count++] = x, b->size[x] = 0;
+            while (count > 0) {
+                const int32_t x = stale[--count], parent = b->parent[x], is_row = x < b->first[1];
+                if (parent == b->root)
+                    b->potential[x] += is_row ? middle : -middle;
+                else
+                    b->potential[x] = b->costs[x][parent - b->first[is_row]] - b->potential[parent];
+            }
+        }
+}
+
 static void read_basis(const basis *b, pdx_table *table, pdx_plan *plan) {
     for (int side = 0; side < 2; side++)
         for (int32_t x = b->first[side]; x < b->first[side] + b->count[side]; x++) {
@@ -230,6 +251,7 @@ int64_t pdx_run_dual_simplex(pdx_table *table, int64_t most_pivots, pdx_plan *pl
             return -1;
         }
     }
+    refresh_potentials(&b);
     read_basis(&b, table, plan);
     return pivots;
 }

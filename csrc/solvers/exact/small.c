@@ -104,16 +104,19 @@ static bool pivot_rows(pdx_run *run, pdx_table *table, int64_t most_pivots, answ
     return found->iterations >= 0;
 }
 
-/* Potentials that have been to the scale of a barrier and back no longer fit the other costs. */
-static bool is_tight(const pdx_table *table, const pdx_plan *plan) {
-    double slackness = 0, terms = 0;
+/* Rounding can leave a gap: in potentials that have been to the scale of a barrier and back, or in
+ * the flows of very light lines, if those alone pay anything. */
+static bool has_no_gap(const pdx_table *table, const pdx_plan *plan) {
+    const pdx_array_kernels *array = &table->rt->kernels->array;
+    double value = 0, terms = 0;
     for (int64_t k = 0; k < plan->count; k++) {
-        const double u = table->u[plan->rows[k]], v = table->v[plan->columns[k]];
-        const double cost = table->rows[plan->rows[k]][plan->columns[k]];
-        slackness += plan->mass[k] * (cost - v - u);
-        terms += plan->mass[k] * (fabs(u) + fabs(v));
+        const int32_t i = plan->rows[k], j = plan->columns[k];
+        value += plan->mass[k] * table->rows[i][j];
+        terms += plan->mass[k] * (fabs(table->u[i]) + fabs(table->v[j]));
     }
-    return slackness <= PDX_ROUNDING / 4 * terms;
+    const double bound =
+        array->dot(table->a, table->u, table->n) + array->dot(table->b, table->v, table->m);
+    return fabs(value - bound) <= PDX_ROUNDING / 2 * terms;
 }
 
 static bool solve(pdx_run *run, bool assignment) {
@@ -144,10 +147,11 @@ static bool solve(pdx_run *run, bool assignment) {
         if (!pivot_rows(run, &table, most, &found)) return false;
         const pdx_instance own = {cost, n, m, table.a, .b = table.b};
         pdx_place_light_lines(rt, &own, table.u, table.v, &found.plan);
+        pdx_centre_on_zero(table.v, m);
     }
     pdx_transform_rows(&table);
     count_passes(run, &table);
-    if (!is_tight(&table, &found.plan)) return false;
+    if (!has_no_gap(&table, &found.plan)) return false;
 
     if (tall) found.plan = pdx_flipped_list(found.plan);
     pdx_offer_plan(run, &found.plan, pdx_listed_cost(rt, given->cost, &found.plan));
