@@ -41,7 +41,7 @@ bool pdx_settle_forest(pdx_runtime *rt, pdx_plan *plan, const pdx_instance *prob
             const int64_t k = lines[x].entries;
             y = x < n ? n + plan->columns[k] : plan->rows[k];
             /* The totals' last digits may disagree: let that end up in a heavy line. */
-            if (start < n + m && lines[x].behind > 0x1p20 * lines[y].behind) break;
+            if (start < n + m && lines[x].behind > 16 * lines[y].behind) break;
             const double before = plan->mass[k] * mass, after = pdx_total(lines[x].left);
             /* An entry lost in the rounding of the weights behind it is better left as it is. */
             const bool sound =
