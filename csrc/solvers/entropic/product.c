@@ -109,7 +109,9 @@ void pdx_operator_apply(pdx_operator *op, const pdx_product *products, int count
         for (int k = 0; k < count; k++) apply_low_rank(op, &products[k]);
         return;
     }
-    const double work = op->work * count;
+    /* Products that share their loads cost about half as much after the first. */
+    const bool share = op->form == PDX_DOUBLES && products->sums && !products->squares;
+    const double work = op->work * (share ? (1 + count) / 2.0 : count);
     const double wanted =
         PDX_MIN(work / WORK_PER_CHUNK, PDX_MAX(2, op->work / op->cost->m / WORK_PER_CHUNK_COLUMN));
     stored_pass pass = {op, products, count, 1};
