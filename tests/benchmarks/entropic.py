@@ -116,7 +116,7 @@ def fastest_pot(problem, reg):
         if timed.seconds < 1:
             timed = best_of(partial(pot().sinkhorn2, *problem, reg, method, cap, log=True), 3)
         value, log = timed.result
-        return Timed(timed.seconds, value, capped=log["err"][-1] > STOP)
+        return Timed(timed.seconds, value, capped=bool(log["err"][-1] > STOP))
     raise RuntimeError("every method of POT failed")
 
 

@@ -17,7 +17,7 @@
 #define GOAL_PER_REG 1.0
 
 #define COARSE_TOL 3e-3     /* merging the points has cost more than this already */
-#define SLOW_RATE 0.8       /* where Sinkhorn is faster, an approximate correction only slows it */
+#define SLOW_RATE 0.6       /* where Sinkhorn is faster, an approximate correction only slows it */
 #define RESOLVED_SHARE 0.15 /* of a line's mass in a typical pair of its plan */
 
 /* The potentials move almost linearly with reg: continue the line through the last two stages. */
@@ -90,10 +90,12 @@ static void inherit(pdx_stage *stage, pdx_stage *small, const pdx_coarsening *co
     pdx_ascent *solved = &small->ascent;
     /* Which lines are at their bounds changes from step to step, and the Hessian with it. */
     if (pdx_operator_is_stored(&small->op) && !pdx_is_bounded(&solved->dual)) {
+        const bool dear = 4 * stage->run->problem.cost->entries > PDX_STORED_BYTES;
         solved->correction = NULL;
         if (pdx_sinkhorn_rate(&small->op, solved) > SLOW_RATE)
-            solved->correction = pdx_new_correction(rt, pdx_lasting_factor(&small->op, solved),
-                                                    small->run->problem.n, small->reg);
+            solved->correction =
+                pdx_new_correction(rt, pdx_lasting_factor(&small->op, solved, dear),
+                                   small->run->problem.n, small->reg);
     }
     pdx_operator_discard(&small->op);
     stage->ascent.correction = solved->correction;

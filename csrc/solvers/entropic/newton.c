@@ -22,6 +22,7 @@
 
 #define POWER_STEPS 8
 #define LASTING_DAMPING 1e-5 /* of a factor that serves a whole finer solve */
+#define LASTING_PER_CLASS 24.0
 #define LONE_FREEDOM 0.5
 
 /* The terms of rank one that keep the mass at 1 are left out: they vanish on Newton's step. */
@@ -141,7 +142,7 @@ double pdx_sinkhorn_rate(pdx_operator *op, const pdx_ascent *ascent) {
     return pdx_coupling(&ascent->dual) * size / earlier_size;
 }
 
-pdx_factor pdx_lasting_factor(pdx_operator *op, const pdx_ascent *ascent) {
+pdx_factor pdx_lasting_factor(pdx_operator *op, const pdx_ascent *ascent, bool dear) {
     const int32_t m = op->cost->m;
     double *ground = PDX_NEW(op->rt, double, m);
     /* A merged column that has its rows to itself looks free to move. Its members share theirs with
@@ -150,5 +151,5 @@ pdx_factor pdx_lasting_factor(pdx_operator *op, const pdx_ascent *ascent) {
         ground[j] =
             (LASTING_DAMPING + fmax(0, LONE_FREEDOM - ascent->freedom[j])) * ascent->here.wanted[j];
     const pdx_hessian hessian = hessian_at(op, ascent, ground);
-    return pdx_factor_hessian(&hessian, LASTING_DAMPING, KEPT_PER_CLASS);
+    return pdx_factor_hessian(&hessian, LASTING_DAMPING, dear ? LASTING_PER_CLASS : KEPT_PER_CLASS);
 }

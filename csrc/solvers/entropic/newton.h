@@ -9,7 +9,8 @@
 int pdx_newton_direction(pdx_operator *op, pdx_ascent *ascent, double time_limit);
 /* The factor by which each of Sinkhorn's iterations shrinks the slowest error, from below. */
 double pdx_sinkhorn_rate(pdx_operator *op, const pdx_ascent *ascent);
-/* A factor of a solved coarse problem's Hessian, to precondition a finer one. */
-pdx_factor pdx_lasting_factor(pdx_operator *op, const pdx_ascent *ascent);
+/* A factor of a solved coarse problem's Hessian, to precondition a finer one. If that one's passes
+ * are `dear`, since its kernel is too large to store, a larger sample repays its time. */
+pdx_factor pdx_lasting_factor(pdx_operator *op, const pdx_ascent *ascent, bool dear);
 
 #endif
