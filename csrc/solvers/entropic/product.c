@@ -124,10 +124,10 @@ void pdx_operator_apply(pdx_operator *op, const pdx_product *products, int count
     pdx_parallel(rt, pdx_workers(rt, pass.chunks, work), pass.chunks, apply_chunk, &pass);
     for (int k = 0; k < count; k++) {
         for (int chunk = 1; products[k].sums && chunk < pass.chunks; chunk++) {
-            const pdx_product share = share_of(&pass, chunk, k);
-            rt->kernels->array.axpy(1, share.sums, op->cost->m, products[k].sums);
-            if (share.squares)
-                rt->kernels->array.axpy(1, share.squares, op->cost->m, products[k].squares);
+            const pdx_product part = share_of(&pass, chunk, k);
+            rt->kernels->array.axpy(1, part.sums, op->cost->m, products[k].sums);
+            if (part.squares)
+                rt->kernels->array.axpy(1, part.squares, op->cost->m, products[k].squares);
         }
     }
 }
