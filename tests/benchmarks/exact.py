@@ -28,7 +28,7 @@ from .harness import (
 )
 from .instances import SUITE
 
-PATIENCE = 8  # seconds for a peer
+PATIENCE = 6  # seconds for a peer
 QUICK = 10**6  # entries: up to here a peer takes turns with us, and is never stopped
 
 
