@@ -55,7 +55,7 @@ def torchcfm_plans(batch, dimension, method="exact", **options):
     def paid(x0, x1, M):
         plan = sampler.get_map(x0, x1)
         sampler.sample_map(plan, batch)
-        return np.vdot(plan, M)
+        return np.einsum("ij,ij", plan, M)  # not BLAS, whose idle threads would hold up torch's
 
     return lambda: list(map(paid, noise, samples, costs))
 
