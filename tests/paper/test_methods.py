@@ -48,7 +48,8 @@ def test_every_kind_of_cost(method, kind):
         assert rough.gap <= eps
         exact = transport(a, b, cost, method=method)
         assert_certified(exact, a, b, M, optimum)
-        assert exact.method in (f"{method}+simplex", f"{method}+dual_simplex")
+        all_tied = kind == "ties" and exact.method == "dual_simplex"  # nothing to approach
+        assert all_tied or exact.method in (f"{method}+simplex", f"{method}+dual_simplex")
         assert exact.status == "optimal"
         assert exact.value == pytest.approx(optimum, rel=1e-9, abs=1e-12)
 

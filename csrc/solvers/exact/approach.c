@@ -10,11 +10,13 @@
 /* In a plane news has to cross the root of the shorter side's lines, until the coarse correction
  * takes over. */
 #define STEPS_PER_ROOT_LINE 0.7
+#define FEWEST_STEPS 12
 #define MOST_STEPS 50
 #define DEFAULT_ENTROPY 2 /* at a step of 1 */
 
-#define LARGE_ABOVE 5000 /* lines a side: then pivots are so dear that more is done to save them   \
-                          */
+#define LARGE_ABOVE                                                                                \
+    5000 /* lines a side: then pivots are so dear that more is done to save them                   \
+          */
 #define MOST_PICKS 5
 #define MOSTLY_TIED 0.6 /* of the candidates: picking again would only find other ties */
 #define WARM_MARGIN 1.2 /* in temperatures: by this much a missing pair is better */
@@ -145,7 +147,7 @@ static int usual_steps(const pdx_run *run) {
     const double entropy = given->entropy > 0 ? given->entropy : DEFAULT_ENTROPY;
     const double pace = entropy / DEFAULT_ENTROPY / (given->step > 0 ? given->step : 1);
     const double usual = fmin(STEPS_PER_ROOT_LINE * sqrt(shorter_side(&run->problem)), MOST_STEPS);
-    return 4 + (int)(usual * fmin(pace, 16));
+    return 4 + (int)(fmax(usual, FEWEST_STEPS) * fmin(pace, 16));
 }
 
 double pdx_approach_optimum(pdx_run *run, pdx_candidates *candidates) {
