@@ -129,6 +129,24 @@ pdx_grouping pdx_group_pairs(pdx_runtime *rt, pdx_pairs pairs, bool by_column, i
     return pdx_group_by(rt, keys, sizeof(pdx_pair) / sizeof *keys, pairs.count, lines);
 }
 
+pdx_pairs pdx_sum_repeats(pdx_runtime *rt, pdx_pairs pairs, int32_t n, int32_t m) {
+    pdx_pairs sums = {PDX_NEW(rt, pdx_pair, pairs.count), 0};
+    const pdx_grouping by_row = pdx_group_pairs(rt, pairs, false, n);
+    int64_t *latest = PDX_ZEROS(rt, int64_t, m); /* each column's last sum, plus one */
+    for (int64_t k = 0; k < pairs.count; k++) {
+        const pdx_pair pair = pairs.pairs[by_row.items[k]];
+        int64_t *sum = &latest[pair.column];
+        if (!*sum || sums.pairs[*sum - 1].row != pair.row) {
+            sums.pairs[sums.count++] = (pdx_pair){pair.row, pair.column, 0};
+            *sum = sums.count;
+        }
+        sums.pairs[*sum - 1].cost += pair.cost;
+    }
+    pdx_free(rt, latest);
+    pdx_free_grouping(rt, by_row);
+    return sums;
+}
+
 /* A minimum is the same in whatever order the threads offer to it. */
 static inline void lower_atomically(double *least, double value) {
     double seen;

@@ -1,5 +1,4 @@
-/* Lists of pairs with their costs, and passes over them. Each pass is shared among the threads, and
- * its result does not depend on them. */
+/* Lists of pairs with their costs, and passes over them. No result depends on the threads. */
 #ifndef PDX_PAIRS_H
 #define PDX_PAIRS_H
 
@@ -38,6 +37,9 @@ pdx_pairs pdx_pairs_below(pdx_runtime *rt, pdx_pairs pairs, const double *u, con
 
 /* Joins two lists into one that is grouped by row and hardly ever has a pair twice. */
 pdx_pairs pdx_merge_pairs(pdx_runtime *rt, const pdx_cost *cost, pdx_pairs first, pdx_pairs second);
+
+/* Each pair once, grouped by row, with the sum of its entries' `cost`: for lists of masses. */
+pdx_pairs pdx_sum_repeats(pdx_runtime *rt, pdx_pairs pairs, int32_t n, int32_t m);
 
 /* The two c-transforms of v over pairs that are grouped by row, at least one to each.
  * A column without pairs keeps its potential. */

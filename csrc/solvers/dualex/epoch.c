@@ -4,8 +4,8 @@
 
 #define RADIUS 64    /* of the box, in temperatures */
 #define FRICTION 5.0 /* the duals forget by this many factors of e in an epoch */
-#define PLAIN_STEPS                                                                                \
-    2 /* their residuals are large and local, and would only set the duals ringing */
+/* The first residuals are large and local, and would only set the duals ringing. */
+#define PLAIN_STEPS 2
 #define NEARLY_ALL 0.8
 #define UNBOUNDED 1e9f
 #define WORK_PER_LAYER (3.0 * PDX_SLICE)

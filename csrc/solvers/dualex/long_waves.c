@@ -53,19 +53,11 @@ static int64_t write_trades(const void *context, int64_t first, int64_t end, pdx
 }
 
 static void sum_trades(pdx_runtime *rt, pdx_long_waves *waves, pdx_pairs trades) {
-    const pdx_grouping by_patch = pdx_group_pairs(rt, trades, false, waves->patches);
-    int32_t *latest = PDX_ZEROS(rt, int32_t, waves->patches); /* edge to each patch, plus one */
-    waves->edges = PDX_NEW(rt, pdx_edge, trades.count);
-    for (int64_t k = 0; k < trades.count; k++) {
-        const pdx_pair trade = trades.pairs[by_patch.items[k]];
-        int32_t *edge = &latest[trade.column];
-        if (!*edge || waves->edges[*edge - 1].from != trade.row) {
-            waves->edges[waves->edge_count++] = (pdx_edge){trade.row, trade.column, 0};
-            *edge = waves->edge_count;
-        }
-        waves->edges[*edge - 1].weight += trade.cost;
-    }
-    pdx_free_grouping(rt, by_patch);
+    const pdx_pairs sums = pdx_sum_repeats(rt, trades, waves->patches, waves->patches);
+    waves->edges = PDX_NEW(rt, pdx_edge, sums.count);
+    for (const pdx_pair *sum = sums.pairs; sum < sums.pairs + sums.count; sum++)
+        waves->edges[waves->edge_count++] = (pdx_edge){sum->row, sum->column, sum->cost};
+    pdx_free(rt, sums.pairs);
     pdx_free(rt, trades.pairs);
 }
 

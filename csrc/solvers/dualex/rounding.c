@@ -87,19 +87,14 @@ static pdx_plan shrunk_plan(pdx_run *run, pdx_pairs pairs, const double *mass, d
 }
 
 /* A plan lists no pair twice, but the completion may have chosen one that was in use. */
-static pdx_plan without_repeats(pdx_run *run, const pdx_plan *plan) {
-    pdx_plan out = pdx_new_list(run->rt, plan->count);
-    const int32_t *by_row = pdx_group_by(run->rt, plan->rows, 1, plan->count, run->problem.n).items;
-    int64_t *latest = PDX_ZEROS(run->rt, int64_t, run->problem.m); /* entry, plus one */
-    for (const int32_t *k = by_row; k < by_row + plan->count; k++) {
-        int64_t *entry = &latest[plan->columns[*k]];
-        if (!*entry || out.rows[*entry - 1] != plan->rows[*k]) {
-            pdx_append_entry(&out, plan->rows[*k], plan->columns[*k], 0);
-            *entry = out.count;
-        }
-        out.mass[*entry - 1] += plan->mass[*k];
-    }
-    return out;
+static void join_repeats(pdx_run *run, pdx_plan *plan) {
+    const pdx_pairs entries = {PDX_NEW(run->rt, pdx_pair, plan->count), plan->count};
+    for (int64_t k = 0; k < plan->count; k++)
+        entries.pairs[k] = (pdx_pair){plan->rows[k], plan->columns[k], plan->mass[k]};
+    const pdx_pairs sums = pdx_sum_repeats(run->rt, entries, run->problem.n, run->problem.m);
+    plan->count = 0;
+    for (const pdx_pair *sum = sums.pairs; sum < sums.pairs + sums.count; sum++)
+        pdx_append_entry(plan, sum->row, sum->column, sum->cost);
 }
 
 pdx_rounded pdx_round_sparse(pdx_run *run, const pdx_sparse_iterate *at) {
@@ -119,7 +114,7 @@ pdx_rounded pdx_round_sparse(pdx_run *run, const pdx_sparse_iterate *at) {
     pdx_plan plan = shrunk_plan(run, pairs, mass, &value);
     found.unplaced = 1 - pdx_weighted_sum(plan.mass, NULL, plan.count);
     value += pdx_complete_plan(run->rt, &run->problem, &plan);
-    plan = without_repeats(run, &plan);
+    join_repeats(run, &plan);
     pdx_offer_plan(run, &plan, value);
     pdx_release(run->rt, mark);
     return found;
